@@ -1,0 +1,40 @@
+"""An associative memory that lives in one file.
+
+The names in ``__all__`` and ``assocgraph.paper.memory`` are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from assocgraph.errors import AssocGraphError
+
+if TYPE_CHECKING:
+    from assocgraph import paper as paper
+    from assocgraph.ball import Ball
+    from assocgraph.memory import Memory
+    from assocgraph.neuron import Match, Neuron
+    from assocgraph.recall import Hit, Recall
+
+__all__ = ["AssocGraphError", "Ball", "Hit", "Match", "Memory", "Neuron", "Recall"]
+
+# Imported on first use, so that the command line's --help does not wait for numpy.
+_HOMES = {
+    "Ball": "ball",
+    "Hit": "recall",
+    "Match": "neuron",
+    "Memory": "memory",
+    "Neuron": "neuron",
+    "Recall": "recall",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "paper":
+        return import_module("assocgraph.paper")
+    if name in _HOMES:
+        return getattr(import_module(f"assocgraph.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'assocgraph' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "paper"]

@@ -1,0 +1,154 @@
+"""The interface that every kind of Recall Net implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from assocgraph.errors import BadTypeError
+from assocgraph.learning import Floats
+
+CANDIDATES = 5
+TIE = 1e-4  # outputs closer than this are equal
+
+# Match.reason. The first four fire a neuron.
+TYPED = "typed"
+DECODED = "decoded"
+CLEANED = "decoded after clean-up"
+MATCHED = "matched"
+UNKNOWN_LABEL = "unknown label"
+READS_UNKNOWN = "reads as an unknown label"
+NO_CODE = "no code found"
+SEVERAL = "several codes"
+TOO_DAMAGED = "too damaged"
+AMBIGUOUS = "ambiguous"
+BELOW_THRESHOLD = "below the threshold"
+STRANGER = "unlike anything learned"
+BLANK = "blank"
+EMPTY = "the ball is empty"
+ERROR = "error"
+
+
+class Trace(NamedTuple):
+    """What is stored of a pattern: its compact form and, for a code, the text that it holds."""
+
+    pattern: bytes
+    text: str | None = None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A net's answer to a cue, in neuron ids. ``text`` is what a code in the cue reads as."""
+
+    reason: str
+    neuron: int | None = None
+    candidates: list[tuple[int, float]] = field(default_factory=list)
+    text: str | None = None
+
+
+class Index(Protocol):
+    """A ball's patterns, held in memory in the form that its net searches."""
+
+    def extend(self, ids: Sequence[int], patterns: Sequence[bytes]) -> None:
+        """Add neurons. Ids only ever rise."""
+
+
+IndexT = TypeVar("IndexT", bound=Index)
+IndexT_co = TypeVar("IndexT_co", bound=Index, covariant=True)
+CueT = TypeVar("CueT")
+
+
+class Shelf(Protocol[IndexT_co]):
+    """What a net may ask about the neurons of its ball."""
+
+    def index(self) -> IndexT_co:
+        """Every pattern. The first call reads the whole ball, so ask only when a scan is due."""
+
+    def holding(self, text: str) -> list[int]:
+        """The neurons whose code holds this text."""
+
+
+class Net(ABC, Generic[IndexT, CueT]):
+    """Turns cues into patterns, and patterns into pictures and text. Holds no neurons."""
+
+    kind: ClassVar[str]
+    rules: ClassVar[tuple[str, ...]]  # the default first
+
+    def __init__(self, rule: str, threshold: float, size: Any) -> None:
+        self.rule = rule
+        self.threshold = threshold
+        self.size = size
+
+    @classmethod
+    @abstractmethod
+    def check_size(cls, size: Any) -> Any:
+        """The ``size`` to store (None, an int or a pair of ints) for ``add_ball``'s argument."""
+
+    @abstractmethod
+    def trace(self, pattern: object) -> Trace:
+        """What to store for a pattern that the user gave."""
+
+    def spell(self, labels: Sequence[str]) -> list[Trace] | None:
+        """What to store for labels that come without a pattern; None if they cannot."""
+        return None
+
+    @abstractmethod
+    def light(self, pattern: bytes) -> Floats:
+        """A stored pattern as the flat, unnormalised input of the net: the paper's d."""
+
+    @abstractmethod
+    def draw(self, w: Floats, pattern: bytes) -> Image.Image:
+        """The picture that the weights ``w`` put on the net."""
+
+    def read(self, image: Image.Image) -> str | None:
+        """The text in a picture from ``draw``."""
+        return None
+
+    @abstractmethod
+    def fault(self, pattern: bytes) -> str | None:
+        """What is wrong with a stored pattern, if anything."""
+
+    @abstractmethod
+    def new_index(self) -> IndexT:
+        """An empty index."""
+
+    @abstractmethod
+    def present(self, cue: object, known: object = None) -> CueT:
+        """Read and check a cue. This runs outside the store's lock."""
+
+    @abstractmethod
+    def identify(self, cues: Sequence[CueT], shelf: Shelf[IndexT]) -> list[Verdict]:
+        """One verdict for each presented cue."""
+
+    def present_all(self, picture: object) -> list[CueT]:
+        """One cue for each code in a picture."""
+        raise BadTypeError(f"scan finds QR codes; use identify on a ball of kind {self.kind!r}")
+
+    @abstractmethod
+    def outputs(self, cue: object, index: IndexT) -> NDArray[np.float64]:
+        """Eq. 7: every neuron's q for a cue as the user gave it, in learning order."""
+
+
+def largest(q: NDArray[Any], count: int = CANDIDATES) -> NDArray[np.intp]:
+    """The positions of the largest values, best first; of equals, the earliest."""
+    near = np.arange(len(q))
+    if len(q) > count:
+        near = np.flatnonzero(q >= np.partition(q, -count)[-count])
+    return near[np.argsort(-q[near], kind="stable")[:count]]
+
+
+def fire_largest(ids: NDArray[Any], q: NDArray[np.float64], threshold: float) -> Verdict:
+    """The paper's decision: the largest output fires if it reaches the threshold."""
+    if not len(q):
+        return Verdict(EMPTY)
+    candidates = [(int(ids[at]), float(q[at])) for at in largest(q)]
+    neuron, best = candidates[0]
+    if best < threshold - 1e-9:
+        return Verdict(BELOW_THRESHOLD, None, candidates)
+    if len(candidates) > 1 and best - candidates[1][1] < TIE:
+        return Verdict(AMBIGUOUS, None, candidates)
+    return Verdict(MATCHED, neuron, candidates)

@@ -1,0 +1,113 @@
+"""The Recall Net of QR codes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from assocgraph.errors import BadValueError
+from assocgraph.learning import THETA, Floats
+from assocgraph.nets import base
+from assocgraph.nets.base import Net, Shelf, Trace, Verdict
+from assocgraph.nets.qr import literal, match
+from assocgraph.nets.qr.decode import read_drawn
+from assocgraph.nets.qr.encode import encode
+from assocgraph.nets.qr.index import CodeIndex
+from assocgraph.nets.qr.look import Sighting, look
+from assocgraph.nets.qr.symbol import Code, layout, render
+from assocgraph.pictures import Picture, read_picture
+
+Cue = Picture | list[Sighting]  # the paper's rules take the picture as it is
+
+
+class QrNet(Net[CodeIndex, Cue]):
+    """Each version has its own net: 4 pixels a module and 4 modules of border, as in the paper."""
+
+    kind = "qr"
+    rules = ("robust", "cosine", "published")
+
+    @classmethod
+    def check_size(cls, size: Any) -> None:
+        if size is not None:
+            raise BadValueError("a QR ball takes no size: each label gets the smallest code")
+
+    def trace(self, pattern: object) -> Trace:
+        sightings = look(_picture(pattern))
+        if len({sighting.text for sighting in sightings}) > 1:
+            raise BadValueError(f"the picture holds {len(sightings)} codes; crop it to one")
+        if not sightings or sightings[0].text is None:
+            found = "its code is too damaged to read" if sightings else "no code was found in it"
+            raise BadValueError(f"cannot learn from the picture: {found}")
+        text, code = sightings[0].text, sightings[0].code
+        return Trace(code.pack() if code else encode([text])[0], text)
+
+    def spell(self, labels: Sequence[str]) -> list[Trace]:
+        return list(map(Trace, encode(labels), labels))
+
+    def light(self, pattern: bytes) -> Floats:
+        return render(Code.unpack(pattern).modules()).ravel() / 255
+
+    def draw(self, w: Floats, pattern: bytes) -> Image.Image:
+        light = w.reshape(math.isqrt(w.size), -1) > (w.min() + w.max()) / 2
+        return Image.fromarray(light * np.uint8(255))
+
+    def read(self, image: Image.Image) -> str | None:
+        return read_drawn(np.asarray(image))
+
+    def fault(self, pattern: bytes) -> str | None:
+        if len(pattern) < 2 or not 1 <= pattern[0] <= 40 or pattern[1] >= 32:
+            return "its code has no valid version and level"
+        if 8 * (len(pattern) - 2) != len(layout(pattern[0]).payload):
+            return "its code has the wrong length for its version"
+        return None
+
+    def new_index(self) -> CodeIndex:
+        return CodeIndex()
+
+    def present(self, cue: object, known: object = None) -> Cue:
+        picture = _picture(cue, known)
+        return look(picture) if self.rule == "robust" else picture
+
+    def present_all(self, picture: object) -> list[Cue]:
+        return [[sighting] for sighting in look(_picture(picture))]
+
+    def identify(self, cues: Sequence[Cue], shelf: Shelf[CodeIndex]) -> list[Verdict]:
+        return [self._identify(cue, shelf) for cue in cues]
+
+    def outputs(self, cue: object, index: CodeIndex) -> NDArray[np.float64]:
+        return literal.outputs(_picture(cue), index, self.rule)[1]
+
+    def _identify(self, cue: Cue, shelf: Shelf[CodeIndex]) -> Verdict:
+        if isinstance(cue, Picture):
+            ids, q = literal.outputs(cue, shelf.index(), self.rule)
+            return base.fire_largest(ids, q, self.threshold)
+        if len(cue) != 1:
+            return Verdict(base.SEVERAL if cue else base.NO_CODE)
+        sighting = cue[0]
+        if sighting.text is not None:
+            return _by_text(sighting.text, sighting.how, shelf)
+        assert sighting.grid is not None
+        return match.decide(match.shortlist(sighting.grid, shelf.index()))
+
+
+def _by_text(text: str, how: str, shelf: Shelf[CodeIndex]) -> Verdict:
+    neurons = shelf.holding(text)
+    candidates = [(neuron, THETA) for neuron in neurons[: base.CANDIDATES]]
+    if len(neurons) == 1:
+        return Verdict(how, neurons[0], candidates, text)
+    return Verdict(base.AMBIGUOUS if neurons else base.READS_UNKNOWN, None, candidates, text)
+
+
+def _picture(source: object, known: object = None) -> Picture:
+    """As ``read_picture``; a flat array, such as a neuron's ``w``, is taken as a square."""
+    if isinstance(source, np.ndarray) and source.ndim == 1 and source.size:
+        side = math.isqrt(source.size)
+        if side * side == source.size:
+            square = source.reshape(side, side)
+            if square.dtype.kind == "f" and np.isfinite(square).all() and np.ptp(square) > 0:
+                square = (square - square.min()) / np.ptp(square)
+            source = square
+    return read_picture(source, known)

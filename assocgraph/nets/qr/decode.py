@@ -1,0 +1,138 @@
+"""Read QR codes from grey pixels, with pyzbar or, where libzbar is missing, with zxing-cpp."""
+
+import ctypes
+import warnings
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import zxingcpp
+from numpy.typing import NDArray
+
+from assocgraph.nets.qr.symbol import Bytes
+
+_QR, _ENABLE, _BINARY = 64, 0, 4  # zbar's ZBAR_QRCODE, ZBAR_CFG_ENABLE and ZBAR_CFG_BINARY
+_GREY = int.from_bytes(b"Y800", "little")
+
+
+class Reading(NamedTuple):
+    """``corners`` is (4, 2), x and y, clockwise from the symbol's own top left."""
+
+    text: str
+    corners: NDArray[np.float64]
+
+
+def decoder_name() -> str:
+    """Which decoder reads recalled pictures on this machine."""
+    return "pyzbar" if _zbar() else "zxing-cpp"
+
+
+def read_drawn(pixels: Bytes) -> str | None:
+    """The text of a clean picture of one code."""
+    if _zbar():
+        # zbar now and then loses a large code at one scale and reads it at the next.
+        for scale in (1, 2, 3):
+            if found := read_zbar(pixels.repeat(scale, axis=0).repeat(scale, axis=1)):
+                return found[0].text
+    found = read_zxing(pixels, is_pure=True)
+    return found[0].text if found else None
+
+
+def read_zxing(pixels: Bytes, **options: Any) -> list[Reading]:
+    """Every code that zxing-cpp reads. ``options`` go to its ``read_barcodes``."""
+    readings = []
+    for code in _zxing(pixels, **options):
+        at = code.position
+        corners = [(p.x, p.y) for p in (at.top_left, at.top_right, at.bottom_right, at.bottom_left)]
+        text = _utf8(code.bytes) or code.text  # .text follows the declared or likely charset
+        readings.append(Reading(text, np.array(corners, float)))
+    return readings
+
+
+def read_zbar(pixels: Bytes) -> list[Reading]:
+    """Every dark-on-light code that zbar reads; none where libzbar is missing.
+
+    This goes through ``pyzbar.wrapper``, as ``pyzbar.decode`` guesses the charset and garbles
+    UTF-8, and raises on one part of a multi-part code.
+    """
+    zbar = _zbar()
+    if not zbar:
+        return []
+    pixels = np.ascontiguousarray(pixels, np.uint8)
+    found = []
+    scanner, image = zbar.zbar_image_scanner_create(), zbar.zbar_image_create()
+    try:
+        zbar.zbar_image_scanner_set_config(scanner, 0, _ENABLE, 0)  # noise reads as 1-D barcodes
+        zbar.zbar_image_scanner_set_config(scanner, _QR, _ENABLE, 1)
+        zbar.zbar_image_scanner_set_config(scanner, _QR, _BINARY, 1)
+        zbar.zbar_image_set_format(image, _GREY)
+        zbar.zbar_image_set_size(image, pixels.shape[1], pixels.shape[0])
+        zbar.zbar_image_set_data(image, pixels.ctypes.data, pixels.size, None)
+        zbar.zbar_scan_image(scanner, image)
+        symbol = zbar.zbar_image_first_symbol(image)
+        while symbol:
+            size = zbar.zbar_symbol_get_data_length(symbol)
+            if symbol.contents.type == _QR and size and zbar.zbar_symbol_get_loc_size(symbol) == 4:
+                corners = [
+                    (zbar.zbar_symbol_get_loc_x(symbol, i), zbar.zbar_symbol_get_loc_y(symbol, i))
+                    for i in (0, 3, 2, 1)
+                ]
+                found.append((ctypes.string_at(zbar.zbar_symbol_get_data(symbol), size), corners))
+            symbol = zbar.zbar_symbol_next(symbol)
+    finally:
+        zbar.zbar_image_destroy(image)
+        zbar.zbar_image_scanner_destroy(scanner)
+    return [
+        Reading(_utf8(data) or _legacy_text(data, pixels), np.array(corners, float))
+        for data, corners in found
+    ]
+
+
+def _zxing(pixels: Bytes, **options: Any) -> list[Any]:
+    found = zxingcpp.read_barcodes(
+        np.ascontiguousarray(pixels),
+        formats=zxingcpp.BarcodeFormat.QRCode,
+        text_mode=zxingcpp.TextMode.Plain,
+        **options,
+    )
+    return [code for code in found if code.valid and code.bytes]
+
+
+def _utf8(data: bytes) -> str | None:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return None
+
+
+def _legacy_text(data: bytes, pixels: Bytes) -> str:
+    """Text that is not UTF-8. zbar's binary mode drops the declared charset; zxing-cpp has it."""
+    for code in _zxing(pixels):
+        if code.bytes == data:
+            return code.text
+    japanese = data.decode("shift_jis", errors="replace")
+    has_kana = any("\u3041" <= char <= "\u30ff" for char in japanese)
+    return japanese if has_kana and "\ufffd" not in japanese else data.decode("latin-1")
+
+
+@cache
+def _zbar() -> Any:
+    """``pyzbar.wrapper``, or None after one warning."""
+    try:
+        from pyzbar import wrapper
+    except (ImportError, OSError):
+        trouble = "is not installed"
+    else:
+        scanner = wrapper.zbar_image_scanner_create()
+        refused = wrapper.zbar_image_scanner_set_config(scanner, _QR, _BINARY, 1)
+        wrapper.zbar_image_scanner_destroy(scanner)
+        if not refused:
+            return wrapper
+        trouble = "is older than 0.23.1"
+    warnings.warn(
+        f"libzbar {trouble}, so zxing-cpp reads the codes in place of pyzbar. "
+        "To get it: sudo apt-get install libzbar0, or brew install zbar",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return None

@@ -1,0 +1,129 @@
+"""Text to codes, many at a time: bit for bit what ``qrcode.make`` gives, mask included."""
+
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from qrcode import util
+
+from assocgraph.errors import BadValueError
+from assocgraph.nets.qr.reed_solomon import with_checks
+from assocgraph.nets.qr.symbol import LEVEL_M, Bits, Bytes, data_bytes, layout
+from assocgraph.text import quote
+
+LIMIT = "2,331 bytes of UTF-8 (3,391 characters of capitals and digits, or 5,596 digits)"
+
+_NUMERIC, _ALPHANUMERIC, _BYTE = 1, 2, 4
+_IS_ALPHANUMERIC = re.compile(b"[%s]+" % re.escape(util.ALPHA_NUM)).fullmatch
+_TO_BASE_45 = bytes.maketrans(util.ALPHA_NUM, bytes(range(45)))
+_CAPACITY = util.BIT_LIMIT_TABLE[LEVEL_M]
+_COUNT_BITS = [(first, last, util.mode_sizes_for_version(first))
+               for first, last in ((1, 9), (10, 26), (27, 40))]  # fmt: skip
+_SHORTEST_RUN = 20  # qrcode changes mode only for a run of this length
+_MODULES_AT_ONCE = 60_000  # keeps the mask search in the processor's cache
+
+
+def encode(texts: Sequence[str]) -> list[bytes]:
+    """The stored form (``Code.pack``) of each text's code: level M, the smallest version."""
+    by_version: dict[int, tuple[list[int], list[bytes]]] = defaultdict(lambda: ([], []))
+    for position, text in enumerate(texts):
+        version, data = _data(text)
+        by_version[version][0].append(position)
+        by_version[version][1].append(data)
+    patterns = [b""] * len(texts)
+    for version, (positions, messages) in by_version.items():
+        step = max(1, _MODULES_AT_ONCE // layout(version).side ** 2)
+        for start in range(0, len(positions), step):
+            packed = _pack(version, messages[start : start + step])
+            for position, pattern in zip(positions[start : start + step], packed, strict=True):
+                patterns[position] = pattern
+    return patterns
+
+
+def _pack(version: int, messages: list[bytes]) -> list[bytes]:
+    data = np.frombuffer(b"".join(messages), np.uint8).reshape(len(messages), -1)
+    codewords = with_checks(version, LEVEL_M, data)
+    rows = np.empty((len(data), 2 + codewords.shape[1]), np.uint8)
+    rows[:, 0] = version
+    rows[:, 1] = LEVEL_M << 3 | _best_masks(version, codewords)
+    rows[:, 2:] = codewords
+    return rows.view(f"V{rows.shape[1]}").ravel().tolist()
+
+
+def _data(text: str) -> tuple[int, bytes]:
+    """The smallest version that holds the text, and its padded data codewords."""
+    raw = text.encode()
+    segments = [_segment(*each) for each in _split(raw)] if len(raw) <= 5596 else None
+    for first, last, count_bits in _COUNT_BITS if segments else ():
+        stream = length = 0
+        for mode, count, bits, size in segments or ():
+            stream = (stream << 4 | mode) << count_bits[mode] + size | count << size | bits
+            length += 4 + count_bits[mode] + size
+        version = bisect_left(_CAPACITY, length, first)
+        if version <= last:
+            room = data_bytes(version, LEVEL_M)
+            used = min(room, (length + 4 + 7) // 8)  # four bits end the stream, if they fit
+            data = (stream << 8 * used - length).to_bytes(used)
+            return version, (data + b"\xec\x11" * (room // 2))[:room]
+    raise BadValueError(
+        f"the label {quote(text)} is {len(raw):,} bytes long; a QR code holds at most {LIMIT}"
+    )
+
+
+def _split(raw: bytes) -> list[tuple[int, bytes]]:
+    if len(raw) > _SHORTEST_RUN or raw.endswith(b"\n"):
+        return [(each.mode, each.data) for each in util.optimal_data_chunks(raw, _SHORTEST_RUN)]
+    return [(_NUMERIC if raw.isdigit() else _ALPHANUMERIC if _IS_ALPHANUMERIC(raw) else _BYTE, raw)]
+
+
+def _segment(mode: int, raw: bytes) -> tuple[int, int, int, int]:
+    """Mode, character count, bits, and how many bits."""
+    if mode == _BYTE:
+        return mode, len(raw), int.from_bytes(raw), 8 * len(raw)
+    bits = size = 0
+    if mode == _NUMERIC:
+        for start in range(0, len(raw), 3):
+            digits = raw[start : start + 3]
+            width = 3 * len(digits) + 1
+            bits, size = bits << width | int(digits), size + width
+    else:
+        values = raw.translate(_TO_BASE_45)
+        for high, low in zip(values[::2], values[1::2], strict=False):
+            bits, size = bits << 11 | high * 45 + low, size + 11
+        if len(values) % 2:
+            bits, size = bits << 6 | values[-1], size + 6
+    return mode, len(raw), bits, size
+
+
+def _best_masks(version: int, codewords: Bytes) -> NDArray[np.intp]:
+    """For each code, the first mask with the lowest penalty of the standard."""
+    plan = layout(version)
+    # Codes run along the last axis, so every step below is one long contiguous loop.
+    bits = np.zeros((plan.side**2, 1, len(codewords)), bool)
+    bits[plan.payload, 0] = np.unpackbits(codewords, axis=1).T
+    dark = (bits ^ plan.blanks(LEVEL_M).T[:, :, None]).reshape(plan.side, plan.side, -1)
+    lines = np.concatenate([dark, dark.transpose(1, 0, 2)], axis=1)  # columns, then rows
+
+    same = lines[1:] == lines[:-1]
+    three = same[1:] & same[:-1]
+    five = three[2:] & three[:-2]
+    runs = 3 * _count(five) - 2 * _count(five[1:] & five[:-1])  # 3 a run, 1 for each module more
+
+    down = same[:, : plan.side]
+    squares = _count(down[:, 1:] & down[:, :-1] & (dark[1:, 1:] == dark[1:, :-1]))
+
+    edge = ~same
+    finder = lines[:-6] & edge[:-5] & edge[1:-4] & three[2:-2] & edge[4:-1] & edge[5:]
+    quiet = three[:-1] & three[1:] & ~lines[3:]
+    decoys = _count(finder[:-4] & quiet[7:]) + _count(finder[4:] & quiet[:-7])
+
+    imbalance = (abs(_count(dark) / plan.side**2 * 100 - 50) / 5).astype(np.int32)
+    return (runs + 3 * squares + 40 * decoys + 10 * imbalance).reshape(8, -1).argmin(axis=0)
+
+
+def _count(hits: Bits) -> NDArray[np.int32]:
+    # The first axis is at most 177 long, so its sums fit a byte.
+    return hits.view(np.uint8).sum(axis=0, dtype=np.uint8).sum(axis=0, dtype=np.int32)

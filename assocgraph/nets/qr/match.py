@@ -1,0 +1,130 @@
+"""The robust rule for a code that does not decode: which stored code is it, if any?
+
+The best neuron must beat the runners-up, and also a *stranger*: a label that was never learned
+but is as like the stored ones as they are like each other. A stranger may share nearly all data
+bits with a neuron, but in each block where it differs its check bits agree only by chance. So the
+evidence is in the check bits, less the number of neurons that had the same chance to fit.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assocgraph import learning
+from assocgraph.nets.base import AMBIGUOUS, CANDIDATES, MATCHED, TOO_DAMAGED, Verdict
+from assocgraph.nets.qr.grid import UNSURE, Grid, Pose, Soft
+from assocgraph.nets.qr.index import CodeIndex, Group
+from assocgraph.nets.qr.symbol import BORDER, blocks, data_bytes
+
+SHORTLIST = 8
+# Natural logs of the odds that the best neuron needs. A stranger reaches odds of T with a
+# probability of at most 1/T, and in practice several times less.
+OVER_STRANGER = math.log(60)
+OVER_RUNNERS_UP = math.log(100)
+_OTHER_BYTE = 0.05  # the chance that a stranger differs from its nearest label in a given byte
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How one stored code explains a grid that is read in one pose."""
+
+    grid: Grid
+    pose: Pose
+    group: Group
+    row: int
+    agree: Soft  # for each bit of the codewords: positive where the cue agrees with the code
+    score: float  # log odds over random modules
+    q: float
+
+    @property
+    def neuron(self) -> int:
+        return int(self.group.ids.array[self.row])
+
+
+def shortlist(grid: Grid, index: CodeIndex) -> list[Fit]:
+    """The stored codes that explain the grid best, best first, each neuron once."""
+    fits: list[Fit] = []
+    for pose in grid.poses:
+        if group := index.groups.get((grid.version, pose.level)):
+            soft = grid.payload(pose)
+            rows = group.nearest(soft > 0, abs(soft) >= UNSURE, SHORTLIST)
+            fits += _fits(grid, pose, group, rows, soft)
+    best: dict[int, Fit] = {}
+    for fit in sorted(fits, key=lambda fit: -fit.score):
+        best.setdefault(fit.neuron, fit)
+    return list(best.values())
+
+
+def decide(fits: list[Fit], attempts: int = 1) -> Verdict:
+    """Fire the first of ``fits`` or say why not. ``attempts``: of how many grids this was best."""
+    if not fits:
+        return Verdict(TOO_DAMAGED)
+    best, others = fits[0], fits[1:]
+    ranked = sorted(((fit.neuron, fit.q) for fit in fits), key=lambda pair: -pair[1])[:CANDIDATES]
+    if not beats_strangers(best, OVER_STRANGER + math.log(attempts)):
+        return Verdict(TOO_DAMAGED, None, ranked)
+    if sum(math.exp(fit.score - best.score) for fit in others) > math.exp(-OVER_RUNNERS_UP):
+        return Verdict(AMBIGUOUS, None, ranked)
+    behind = [(neuron, min(q, best.q)) for neuron, q in ranked if neuron != best.neuron]
+    return Verdict(MATCHED, best.neuron, [(best.neuron, best.q), *behind][:CANDIDATES])
+
+
+def beats_strangers(fit: Fit, needed: float) -> bool:
+    """Whether the log odds of this neuron over a stranger reach ``needed``."""
+    group = fit.group
+    split = 8 * data_bytes(group.version, group.level)
+    data = fit.agree[:split]
+    weight = float(abs(data).sum())
+    # Damage may have spared the fixed modules. A near stranger shares the data bits, so they too
+    # show the noise; the check bits must not, as they are the test.
+    rate = max(fit.grid.error_rate, ((weight - data.sum()) / 2 + 1) / (weight + 2))
+    by_byte = np.log1p(fit.agree * max(1 - 2 * rate, 0.0)).reshape(-1, 8).sum(axis=1)
+
+    of_data = by_byte[: split // 8]
+    by_block = by_byte[_check_bytes(group.version, group.level)].sum(axis=1)
+    odds = -float(np.logaddexp.reduce(-by_block)) + fit.pose.log_share
+    # Whole bytes that disagree suggest another text rather than noise.
+    odds -= max(0.0, float(np.log1p(_OTHER_BYTE * np.expm1(-of_data)).sum()))
+    if odds < needed or odds - math.log(len(group)) >= needed:
+        return odds >= needed
+    return odds - math.log(_rivals(fit, split, rate)) >= needed
+
+
+def _rivals(fit: Fit, split: int, rate: float) -> float:
+    """In effect, how many stored codes fit the cue's data bits as well as this one does."""
+    soft = fit.grid.payload(fit.pose)
+    known = abs(soft) >= UNSURE
+    known[split:] = False
+    counts = fit.group.histogram(soft > 0, known)
+    distances = np.flatnonzero(counts)
+    own = np.count_nonzero(known & (fit.agree < 0))
+    return float(counts[distances] @ (rate / (1 - rate)) ** np.maximum(distances - own, -8))
+
+
+@cache
+def _check_bytes(version: int, level: int) -> NDArray[np.intp]:
+    return np.array([block.check for block in blocks(version, level)])
+
+
+def _fits(grid: Grid, pose: Pose, group: Group, rows: NDArray[np.int64], soft: Soft) -> list[Fit]:
+    codewords = group.codewords.array[rows]
+    agree = np.where(np.unpackbits(codewords, axis=1), soft, -soft)
+    # Neurons are compared at no less than 10% noise, so a few bits cannot settle a close call.
+    trust = 1 - 2 * max(grid.error_rate, 0.1)
+    scores = np.log1p(agree * trust).sum(axis=1) + pose.log_share
+
+    # Eq. 7 over the modules that were seen and the quiet zone, under the cue's own mask.
+    upright = grid.upright(pose)
+    seen = upright != 0
+    quiet = (grid.plan.side + 2 * BORDER) ** 2 - grid.plan.side**2
+    light = ~grid.plan.draw(pose.level, pose.mask, codewords)[:, seen]
+    cue = (1 - upright[seen]) / 2
+    sums = light.sum(axis=1) + float(quiet)
+    q = learning.outputs("robust", np.append(cue, np.ones(quiet)), light @ cue + quiet, sums, sums)
+    return [
+        Fit(grid, pose, group, *each)
+        for each in zip(rows.tolist(), agree, scores.tolist(), q.tolist(), strict=True)
+    ]

@@ -1,0 +1,26 @@
+"""An array that grows at its end."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+
+class Rows:
+    """Appending costs amortised constant time, with at most a quarter of the space spare."""
+
+    def __init__(self, dtype: DTypeLike, *width: int) -> None:
+        self._room: NDArray[Any] = np.empty((0, *width), dtype)
+        self.array = self._room
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def extend(self, rows: ArrayLike) -> None:
+        rows = np.asarray(rows)
+        start, end = len(self), len(self) + len(rows)
+        if end > len(self._room):
+            self._room = np.empty((end + end // 4, *self._room.shape[1:]), self._room.dtype)
+            self._room[:start] = self.array
+        self._room[start:end] = rows
+        self.array = self._room[:end]
