@@ -46,7 +46,9 @@ def printable(text: str, width: int | None = None) -> str:
     if text.isprintable():
         return text
     return "".join(
-        ascii(char)[1:-1] if char in _UNSAFE or unicodedata.category(char) in _UNSAFE_KINDS else char
+        ascii(char)[1:-1]
+        if char in _UNSAFE or unicodedata.category(char) in _UNSAFE_KINDS
+        else char
         for char in text
     )
 

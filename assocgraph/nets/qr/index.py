@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from assocgraph.nets import scan
+from assocgraph.nets import hamming
 from assocgraph.nets.qr.symbol import Bits, Bytes, layout
 from assocgraph.nets.rows import Rows
 
@@ -35,7 +35,7 @@ class Segment:
             self.columns[:, self.count : self.count + len(words)] = words.T
             self.count += len(words)
 
-    def words(self, bits: Bits | Bytes) -> scan.Words:
+    def words(self, bits: Bits | Bytes) -> hamming.Words:
         """The varying bits of each row, packed."""
         kept = np.zeros((len(bits), 64 * len(self.columns)), np.uint8)
         kept[:, : len(self._places)] = bits.take(self._places, axis=1)
@@ -58,7 +58,7 @@ class Group:
     def nearest(self, bits: Bits, known: Bits, keep: int) -> NDArray[np.int64]:
         """The rows with the fewest differences from ``bits`` where ``known``, nearest first."""
         found = [
-            scan.nearest(segment.columns, segment.count, *words, keep) + (shared << 32 | start)
+            hamming.nearest(segment.columns, segment.count, *words, keep) + (shared << 32 | start)
             for start, segment, words, shared in self._queries(bits, known)
         ]
         return np.sort(np.concatenate(found))[:keep] & 0xFFFFFFFF
@@ -67,13 +67,13 @@ class Group:
         """How many codes differ from ``bits`` in 0, 1, 2, ... of the ``known`` bits."""
         total = np.zeros(len(bits) + 65, np.int64)
         for _, segment, words, shared in self._queries(bits, known):
-            counts = scan.histogram(segment.columns, segment.count, *words)
+            counts = hamming.histogram(segment.columns, segment.count, *words)
             total[shared : shared + len(counts)] += counts
         return total
 
     def _queries(
         self, bits: Bits, known: Bits
-    ) -> Iterator[tuple[int, Segment, tuple[scan.Words, scan.Words], int]]:
+    ) -> Iterator[tuple[int, Segment, tuple[hamming.Words, hamming.Words], int]]:
         """For each segment: its first row, the packed query, and its distance in shared bits."""
         self._catch_up()
         both = np.array([bits, known])

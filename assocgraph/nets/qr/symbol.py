@@ -58,7 +58,9 @@ class Layout:
         near = [0, 1, 2, 3, 4, 5, 7, 8]
         down = [*near, *range(side - 7, side)]
         across = [*range(side - 1, side - 9, -1), *near[6::-1]]
-        self.format: Places = np.array([r * side + 8 for r in down] + [8 * side + c for c in across])
+        self.format: Places = np.array(
+            [r * side + 8 for r in down] + [8 * side + c for c in across]
+        )
         words = np.array([util.BCH_type_info(each) for each in range(32)])
         self.format_dark: Bits = np.tile(words[:, None] >> np.arange(15) & 1, 2).astype(bool)
 

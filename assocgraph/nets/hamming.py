@@ -1,4 +1,4 @@
-"""Exhaustive scans over a ball, in C where ``_scan.c`` was compiled and in numpy otherwise.
+"""Hamming scans over a ball, in C where ``_hamming.c`` was compiled and in numpy otherwise.
 
 Both work in whole numbers, so they give the same results to the bit.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 try:
-    compiled: Any = import_module("assocgraph.nets._scan")
+    compiled: Any = import_module("assocgraph.nets._hamming")
 except ImportError:
     compiled = None
 

@@ -1,0 +1,70 @@
+/* Hamming distances from a query to every stored code. hamming.py holds the contract. */
+#include "_kernel.h"
+
+enum { TILE = 256 };
+
+typedef struct {
+    const uint64_t *columns, *query, *known;
+    Py_ssize_t words, stride, count, keep;
+    int64_t *best, *histogram;
+} Hamming;
+
+/* best holds distance << 32 | row, ascending. With a histogram, distances are counted instead. */
+INLINE void hamming(const Hamming *job) {
+    uint64_t tile[TILE];
+    for (Py_ssize_t start = 0; start < job->count; start += TILE) {
+        const Py_ssize_t size = job->count - start < TILE ? job->count - start : TILE;
+        for (Py_ssize_t i = 0; i < TILE; i++) tile[i] = 0;
+        for (Py_ssize_t word = 0; word < job->words; word++) {
+            const uint64_t *column = job->columns + word * job->stride + start;
+            const uint64_t query = job->query[word], known = job->known[word];
+            if (!known) continue;
+            for (Py_ssize_t i = 0; i < size; i++) tile[i] += POPCOUNT((column[i] ^ query) & known);
+        }
+        if (job->histogram) {
+            for (Py_ssize_t i = 0; i < size; i++) job->histogram[tile[i]]++;
+            continue;
+        }
+        int64_t *best = job->best;
+        const Py_ssize_t last = job->keep - 1;
+        const uint64_t worst = (uint64_t)(best[last] >> 32);
+        uint64_t closer = 0;
+        for (Py_ssize_t i = 0; i < size; i++) closer |= tile[i] - worst;
+        if (!(closer >> 63)) continue;
+        for (Py_ssize_t i = 0; i < size; i++) {
+            const int64_t entry = (int64_t)(tile[i] << 32) | (start + i);
+            if (entry >= best[last]) continue;
+            Py_ssize_t at = last;
+            for (; at > 0 && best[at - 1] > entry; at--) best[at] = best[at - 1];
+            best[at] = entry;
+        }
+    }
+}
+
+VARIANTS(hamming, Hamming)
+
+static PyObject *py_hamming(PyObject *module, PyObject *args) {
+    Py_buffer b[4]; /* columns, query, known, out */
+    Py_ssize_t count;
+    int counting;
+    if (!PyArg_ParseTuple(args, "y*ny*y*w*p", b, &count, b + 1, b + 2, b + 3, &counting)) return NULL;
+    const Py_ssize_t words = b[1].len / 8, keep = b[3].len / 8;
+    const Py_ssize_t stride = words ? b[0].len / 8 / words : count;
+    const int fits = b[2].len == b[1].len && count <= stride && keep > (counting ? words * 64 : 0);
+    if (fits) {
+        const Hamming job = {b[0].buf, b[1].buf, b[2].buf, words, stride, count, keep,
+                             b[3].buf, counting ? b[3].buf : NULL};
+        Py_BEGIN_ALLOW_THREADS
+        pick_hamming()(&job);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(fits, b, 4);
+}
+
+static PyMethodDef methods[] = {
+    {"hamming", py_hamming, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_hamming", NULL, 0, methods};
+
+PyMODINIT_FUNC PyInit__hamming(void) { return PyModule_Create(&definition); }

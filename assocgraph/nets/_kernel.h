@@ -1,0 +1,42 @@
+/* What the compiled scans share. Each has a numpy twin in the Python module of the same name. */
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+#include <stdint.h>
+
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline))
+#define POPCOUNT(x) ((uint64_t)__builtin_popcountll(x))
+#else
+#define INLINE static __inline
+INLINE uint64_t POPCOUNT(uint64_t x) {
+    x -= (x >> 1) & 0x5555555555555555;
+    x = (x & 0x3333333333333333) + ((x >> 2) & 0x3333333333333333);
+    return (((x + (x >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101) >> 56;
+}
+#endif
+
+/* One copy of a loop for each instruction set, and pick_<loop>() for the best on this machine. */
+#if defined(__GNUC__) && defined(__x86_64__)
+#define HAS __builtin_cpu_supports
+#define VARIANTS(loop, Job) \
+    static void loop##_plain(const Job *job) { loop(job); } \
+    __attribute__((target("avx2,popcnt"))) static void loop##_avx2(const Job *job) { loop(job); } \
+    __attribute__((target("avx512f,avx512bw,avx512vl,avx512vnni,avx512vpopcntdq"))) \
+    static void loop##_avx512(const Job *job) { loop(job); } \
+    static void (*pick_##loop(void))(const Job *) { \
+        if (HAS("avx512vpopcntdq") && HAS("avx512vnni") && HAS("avx512bw") && HAS("avx512vl")) \
+            return loop##_avx512; \
+        return HAS("avx2") ? loop##_avx2 : loop##_plain; \
+    }
+#else
+#define VARIANTS(loop, Job) \
+    static void loop##_plain(const Job *job) { loop(job); } \
+    static void (*pick_##loop(void))(const Job *) { return loop##_plain; }
+#endif
+
+static PyObject *finish(int fits, Py_buffer *buffers, int count) {
+    for (int i = 0; i < count; i++) PyBuffer_Release(buffers + i);
+    if (fits) Py_RETURN_NONE;
+    PyErr_SetString(PyExc_ValueError, "the arrays' sizes do not fit each other");
+    return NULL;
+}
