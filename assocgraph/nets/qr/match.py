@@ -22,7 +22,7 @@ from assocgraph.nets.qr.symbol import BORDER, blocks, data_bytes
 SHORTLIST = 8
 # Natural logs of the odds that the best neuron needs. A stranger reaches odds of T with a
 # probability of at most 1/T, and in practice several times less.
-OVER_STRANGER = math.log(60)
+OVER_STRANGER = math.log(20)
 OVER_RUNNERS_UP = math.log(100)
 _OTHER_BYTE = 0.05  # the chance that a stranger differs from its nearest label in a given byte
 

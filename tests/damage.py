@@ -1,0 +1,67 @@
+"""Makers of damaged cues. Modules are (side, side) booleans, True for dark, with no quiet zone."""
+
+from functools import cache
+
+import numpy as np
+import qrcode
+
+BLACK, GREY, WHITE = 0, 128, 255
+EDGES = ("top", "left", "bottom", "right")
+
+
+@cache
+def printed(text, mask=None):
+    """The modules that ``qrcode.make`` prints for the text, or those under another mask."""
+    code = qrcode.QRCode(border=0, mask_pattern=mask)
+    code.add_data(text)
+    modules = np.array(code.get_matrix(), bool)
+    modules.flags.writeable = False
+    return modules
+
+
+def draw(modules, box=4, border=4):
+    """Grey pixels, ``box`` a module, with ``border`` modules of quiet zone."""
+    light = np.pad(np.where(modules, BLACK, WHITE).astype(np.uint8), border, constant_values=WHITE)
+    return light.repeat(box, axis=0).repeat(box, axis=1)
+
+
+def flip(modules, share, rng, among=None):
+    """The modules with a share of them inverted; only of the flat places ``among``, if given."""
+    places = np.arange(modules.size) if among is None else among
+    flipped = modules.copy()
+    flipped.flat[rng.choice(places, round(share * len(places)), replace=False)] ^= True
+    return flipped
+
+
+def blot(pixels, share, rng, tone=None, margin=16):
+    """The picture with a square of one tone over a share of the code, anywhere on it.
+
+    ``margin`` is the quiet zone in pixels. The square's edges cut through modules.
+    """
+    side = len(pixels) - 2 * margin
+    size = round(side * share**0.5)
+    top, left = margin + rng.integers(side - size + 1, size=2)
+    blotted = pixels.copy()
+    tone = rng.choice([BLACK, GREY, WHITE]) if tone is None else tone
+    blotted[top : top + size, left : left + size] = tone
+    return blotted
+
+
+def tear(pixels, share, rng, tone=WHITE, margin=16, edge=None):
+    """The picture with a share of the code torn off along an edge, and ``tone`` in its place."""
+    torn = pixels.copy()
+    turns = rng.integers(4) if edge is None else -EDGES.index(edge)
+    np.rot90(torn, turns)[: margin + round(share * (len(pixels) - 2 * margin))] = tone
+    return torn
+
+
+def flipped_cue(text, share, rng):
+    return draw(flip(printed(text), share, rng))
+
+
+def blotted_cue(text, share, rng):
+    return blot(draw(printed(text)), share, rng)
+
+
+def torn_cue(text, share, rng):
+    return tear(draw(printed(text)), share, rng)
