@@ -1,0 +1,119 @@
+"""The Recall Net of pictures."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from assocgraph.errors import BadTypeError, BadValueError
+from assocgraph.learning import Floats
+from assocgraph.nets import base
+from assocgraph.nets.base import Net, Shelf, Trace, Verdict
+from assocgraph.nets.image.fit import Plate, Size, fit, pack, resize, unpack
+from assocgraph.nets.image.index import PictureIndex
+from assocgraph.pictures import Picture, numbers, read_picture
+
+DEFAULT_SIZE = (64, 64)
+MOST_PIXELS = 1024 * 1024  # keeps the scan's whole-number arithmetic within 63 bits
+
+
+class Cue(NamedTuple):
+    """A cue on the net, and at the finest size that both it and the net resolve."""
+
+    on_net: Plate
+    sharp: Plate
+
+
+class ImageNet(Net[PictureIndex, Cue]):
+    """Every picture is stretched over the same ``size``, and stays grey or in colour."""
+
+    kind = "image"
+    rules = ("robust", "cosine", "published")
+    size: Size
+
+    def __init__(self, rule: str, threshold: float, size: Any) -> None:
+        super().__init__(rule, threshold, self.check_size(size))
+
+    @classmethod
+    def check_size(cls, size: Any) -> Size:
+        if size is None:
+            return DEFAULT_SIZE
+        sides = list(size) if isinstance(size, tuple | list | np.ndarray) else [size, size]
+        if len(sides) != 2 or any(type(s) is bool or not isinstance(s, Integral) for s in sides):
+            raise BadTypeError(f"an image ball's size is (width, height) in pixels, not {size!r}")
+        width, height = map(int, sides)
+        if min(width, height) < 1 or not 2 <= width * height <= MOST_PIXELS:
+            raise BadValueError(
+                f"an image ball's size must have positive sides and 2 to {MOST_PIXELS:,} pixels, "
+                f"not {width} × {height}"
+            )
+        return width, height
+
+    def trace(self, pattern: object) -> Trace:
+        # Transparent parts are learned as the background that they were read on.
+        packed = pack(fit(Picture(self._read(pattern).values), self.size))
+        if _is_flat(packed):
+            raise BadValueError(
+                f"cannot learn a flat picture: at the ball's {self.size[0]} × {self.size[1]} "
+                "pixels it is all one tone"
+            )
+        return Trace(packed)
+
+    def light(self, pattern: bytes) -> Floats:
+        return unpack(pattern).ravel() / 255
+
+    def draw(self, w: Floats, pattern: bytes) -> Image.Image:
+        # Normalising took the brightness and contrast out of w; the pattern's range restores them.
+        stored = unpack(pattern)
+        tones = np.interp(w, (w.min(), w.max()), (stored.min(), stored.max()))
+        pixels = np.rint(tones).astype(np.uint8).reshape(*self.size[::-1], -1)
+        return Image.fromarray(pixels if pattern[0] == 3 else pixels[:, :, 0])
+
+    def fault(self, pattern: bytes) -> str | None:
+        if not pattern or pattern[0] not in (1, 3):
+            return "its picture has neither 1 nor 3 channels"
+        if len(pattern) != 1 + pattern[0] * self.size[0] * self.size[1]:
+            return "its picture has the wrong length for the ball's size"
+        return "its picture is flat" if _is_flat(pattern) else None
+
+    def new_index(self) -> PictureIndex:
+        return PictureIndex(self.size)
+
+    def present(self, cue: object, known: object = None) -> Cue:
+        picture = self._read(cue, known)
+        height, width = picture.values.shape[:2]
+        sharp = fit(picture, (min(width, self.size[0]), min(height, self.size[1])))
+        return Cue(resize(sharp, self.size), sharp)
+
+    def identify(self, cues: Sequence[Cue], shelf: Shelf[PictureIndex]) -> list[Verdict]:
+        index = shelf.index()
+        if not len(index):
+            return [Verdict(base.EMPTY)] * len(cues)
+        return [
+            base.fire_largest(*index.outputs(self.rule, cue.on_net), self.threshold)
+            if cue.on_net.known.any()
+            else Verdict(base.BLANK)
+            for cue in cues
+        ]
+
+    def outputs(self, cue: object, index: PictureIndex) -> NDArray[np.float64]:
+        plate = self.present(cue).on_net
+        return index.outputs(self.rule, plate)[1] if plate.known.any() else np.zeros(len(index))
+
+    def _read(self, source: object, known: object = None) -> Picture:
+        """As ``read_picture``; a flat array, such as a neuron's ``w``, is laid over the net."""
+        if isinstance(source, np.ndarray | list | tuple):
+            source = array = numbers(source, "a picture")
+            if array.ndim == 1 and array.size / (self.size[0] * self.size[1]) in (1, 3):
+                if array.min() < 0 and abs(array.mean()) < 1e-6 * array.max():  # centred
+                    array = (array - array.min()) / np.ptp(array)
+                source = array.reshape(*self.size[::-1], -1)
+        return read_picture(source, known, colour=True)
+
+
+def _is_flat(pattern: bytes) -> bool:
+    pixel = pattern[1 : 1 + pattern[0]]
+    return pattern[1:] == pixel * ((len(pattern) - 1) // len(pixel))

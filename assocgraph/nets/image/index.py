@@ -1,0 +1,87 @@
+"""The pictures of a ball, held for scanning."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assocgraph import learning
+from assocgraph.nets.image.fit import Bytes, Plate, Size, luma
+from assocgraph.nets.rows import Rows
+
+_BLOCK = 1 << 19  # pixels converted at a time
+_LINE = 64  # rows are padded with zeros to whole vector registers
+
+
+class Bank:
+    """Pictures of one shape, (channels, height, width), with the Σp and Σp² of each."""
+
+    def __init__(self, channels: int, size: Size) -> None:
+        self.shape = (channels, size[1], size[0])
+        self.length = channels * size[0] * size[1]
+        self.ids = Rows(np.int64)
+        self.rows = Rows(np.uint8, -(-self.length // _LINE) * _LINE)
+        self.totals = Rows(np.int64, 2)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def extend(self, ids: Sequence[int], pictures: Bytes) -> None:
+        rows = np.zeros((len(ids), self.rows.array.shape[1]), np.uint8)
+        rows[:, : self.length] = pictures.reshape(len(ids), self.length)
+        squares = np.einsum("ij,ij->i", rows, rows, dtype=np.int64)
+        self.totals.extend(np.column_stack([rows.sum(axis=1, dtype=np.int64), squares]))
+        self.rows.extend(rows)
+        self.ids.extend(ids)
+
+    def pictures(self, rows: NDArray[np.int64] | slice) -> Bytes:
+        return self.rows.array[rows, : self.length].reshape(-1, *self.shape)
+
+    def outputs(self, rule: str, cue: Plate) -> NDArray[np.float64]:
+        """Eq. 7 over the known part. Grey meets colour as three equal channels."""
+        shape = (max(self.shape[0], len(cue.values)), *self.shape[1:])
+        known = np.broadcast_to(cue.known, shape)
+        shown = np.broadcast_to(cue.values / 255, shape)
+        weights = np.array([shown * known, known])
+        if self.shape != shape:
+            weights = weights.sum(axis=1)
+        values, counts = weights.reshape(2, -1)
+        products, sums, squares = np.empty((3, len(self)))
+        step = max(1, _BLOCK // 8 // self.length)
+        for start in range(0, len(self), step):
+            block = slice(start, start + step)
+            light = self.rows.array[block, : self.length].astype(np.float64)
+            products[block], sums[block] = light @ values, light @ counts
+            squares[block] = np.square(light, out=light) @ counts
+        return learning.outputs(rule, shown[known], products / 255, sums / 255, squares / 255**2)
+
+
+class PictureIndex:
+    """``faded`` holds the ``colour`` pictures once more, in grey."""
+
+    def __init__(self, size: Size) -> None:
+        self.size = size
+        self.grey, self.colour, self.faded = Bank(1, size), Bank(3, size), Bank(1, size)
+
+    def __len__(self) -> int:
+        return len(self.grey) + len(self.colour)
+
+    def extend(self, ids: Sequence[int], patterns: Sequence[bytes]) -> None:
+        step = max(1, _BLOCK // self.grey.length)
+        for channels, bank in (1, self.grey), (3, self.colour):
+            places = [at for at, pattern in enumerate(patterns) if pattern[0] == channels]
+            for start in range(0, len(places), step):
+                block = places[start : start + step]
+                data = np.frombuffer(b"".join(patterns[at][1:] for at in block), np.uint8)
+                pictures = data.reshape(len(block), *bank.shape[1:], channels).transpose(0, 3, 1, 2)
+                neurons = [ids[at] for at in block]
+                bank.extend(neurons, pictures)
+                if bank is self.colour:
+                    self.faded.extend(neurons, np.rint(luma(pictures)).astype(np.uint8))
+
+    def outputs(self, rule: str, cue: Plate) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Every neuron's id and q, in learning order."""
+        banks = self.grey, self.colour
+        ids = np.concatenate([bank.ids.array for bank in banks])
+        order = np.argsort(ids, kind="stable")
+        return ids[order], np.concatenate([bank.outputs(rule, cue) for bank in banks])[order]
