@@ -6,33 +6,46 @@ enum { TILE = 256 };
 typedef struct {
     const uint64_t *columns, *query, *known;
     Py_ssize_t words, stride, count, keep;
-    int64_t *best, *histogram;
+    int64_t base, *best, *histogram;
 } Hamming;
 
-/* best holds distance << 32 | row, ascending. With a histogram, distances are counted instead. */
+/* The distances of `size` rows from `start` on. Two words a pass halve the traffic to the tile. */
+INLINE void measure(const Hamming *job, Py_ssize_t start, Py_ssize_t size, uint64_t *tile) {
+    for (Py_ssize_t word = 0; word < job->words; word += 2) {
+        const Py_ssize_t next = word + 1 < job->words ? word + 1 : word;
+        const uint64_t *a = job->columns + word * job->stride + start;
+        const uint64_t *b = job->columns + next * job->stride + start;
+        const uint64_t query_a = job->query[word], known_a = job->known[word];
+        const uint64_t query_b = job->query[next], known_b = next > word ? job->known[next] : 0;
+#define PAIR(i) (POPCOUNT((a[i] ^ query_a) & known_a) + POPCOUNT((b[i] ^ query_b) & known_b))
+        if (word == 0)
+            for (Py_ssize_t i = 0; i < size; i++) tile[i] = PAIR(i);
+        else if (known_a | known_b)
+            for (Py_ssize_t i = 0; i < size; i++) tile[i] += PAIR(i);
+    }
+}
+
+/* best holds base + (distance << 32 | row), ascending. With a histogram, distances are counted. */
 INLINE void hamming(const Hamming *job) {
-    uint64_t tile[TILE];
+    uint64_t tile[TILE] = {0};
+    int64_t *best = job->best;
+    const Py_ssize_t last = job->keep - 1;
     for (Py_ssize_t start = 0; start < job->count; start += TILE) {
         const Py_ssize_t size = job->count - start < TILE ? job->count - start : TILE;
-        for (Py_ssize_t i = 0; i < TILE; i++) tile[i] = 0;
-        for (Py_ssize_t word = 0; word < job->words; word++) {
-            const uint64_t *column = job->columns + word * job->stride + start;
-            const uint64_t query = job->query[word], known = job->known[word];
-            if (!known) continue;
-            for (Py_ssize_t i = 0; i < size; i++) tile[i] += POPCOUNT((column[i] ^ query) & known);
-        }
         if (job->histogram) {
+            measure(job, start, size, tile);
             for (Py_ssize_t i = 0; i < size; i++) job->histogram[tile[i]]++;
             continue;
         }
-        int64_t *best = job->best;
-        const Py_ssize_t last = job->keep - 1;
-        const uint64_t worst = (uint64_t)(best[last] >> 32);
+        const int64_t room = best[last] - job->base - start;
+        if (room <= 0) return; /* not even a row at distance 0 would get in */
+        measure(job, start, size, tile);
+        const uint64_t too_far = (uint64_t)((room - 1) >> 32) + 1;
         uint64_t closer = 0;
-        for (Py_ssize_t i = 0; i < size; i++) closer |= tile[i] - worst;
+        for (Py_ssize_t i = 0; i < size; i++) closer |= tile[i] - too_far;
         if (!(closer >> 63)) continue;
         for (Py_ssize_t i = 0; i < size; i++) {
-            const int64_t entry = (int64_t)(tile[i] << 32) | (start + i);
+            const int64_t entry = job->base + (int64_t)(tile[i] << 32) + start + i;
             if (entry >= best[last]) continue;
             Py_ssize_t at = last;
             for (; at > 0 && best[at - 1] > entry; at--) best[at] = best[at - 1];
@@ -47,13 +60,15 @@ static PyObject *py_hamming(PyObject *module, PyObject *args) {
     Py_buffer b[4]; /* columns, query, known, out */
     Py_ssize_t count;
     int counting;
-    if (!PyArg_ParseTuple(args, "y*ny*y*w*p", b, &count, b + 1, b + 2, b + 3, &counting)) return NULL;
+    long long base = 0;
+    if (!PyArg_ParseTuple(args, "y*ny*y*w*p|L", b, &count, b + 1, b + 2, b + 3, &counting, &base))
+        return NULL;
     const Py_ssize_t words = b[1].len / 8, keep = b[3].len / 8;
     const Py_ssize_t stride = words ? b[0].len / 8 / words : count;
     const int fits = b[2].len == b[1].len && count <= stride && keep > (counting ? words * 64 : 0);
     if (fits) {
         const Hamming job = {b[0].buf, b[1].buf, b[2].buf, words, stride, count, keep,
-                             b[3].buf, counting ? b[3].buf : NULL};
+                             base, b[3].buf, counting ? b[3].buf : NULL};
         Py_BEGIN_ALLOW_THREADS
         pick_hamming()(&job);
         Py_END_ALLOW_THREADS

@@ -15,24 +15,35 @@ except ImportError:
     compiled = None
 
 Words = NDArray[np.uint64]
-_FAR = np.iinfo(np.int64).max
+FAR = np.iinfo(np.int64).max
 
 
-def nearest(columns: Words, count: int, query: Words, known: Words, keep: int) -> NDArray[np.int64]:
-    """The ``keep`` rows nearest to ``query`` in its ``known`` bits, as distance << 32 | row.
+def as_words(rows: NDArray[np.uint8]) -> Words:
+    """Rows of bytes as rows of words, the last word filled up with zeros."""
+    padded = np.zeros((len(rows), -(-rows.shape[1] // 8) * 8), np.uint8)
+    padded[:, : rows.shape[1]] = rows
+    return padded.view(np.uint64)
 
-    ``columns`` is (words, at least ``count``): one bit string runs down each column.
+
+def nearest(
+    columns: Words, count: int, query: Words, known: Words, best: NDArray[np.int64], base: int
+) -> None:
+    """Merge the rows nearest to ``query`` in its ``known`` bits into ``best``.
+
+    ``columns`` is (words, at least ``count``): one bit string runs down each column. A row enters
+    as ``base + (distance << 32 | row)``. ``best`` stays ascending; fill it with ``FAR`` at first.
     """
-    keep = min(keep, count)
-    if compiled and keep:
-        best = np.full(keep, _FAR)
-        compiled.hamming(columns, count, query, known, best, False)
-        return best
-    distances = _distances(columns, count, query, known)
-    # The nearest of a sample bound those of the whole, which spares a partition of all rows.
-    sample = np.sort(distances[: max(keep, 4096)])
-    rows = np.flatnonzero(distances <= sample[keep - 1]) if keep else np.arange(0)
-    return np.sort(distances[rows].astype(np.int64) << 32 | rows)[:keep]
+    if compiled:
+        compiled.hamming(columns, count, query, known, best, False, base)
+    elif base < best[-1]:
+        distances = _distances(columns, count, query, known)
+        bound = (int(best[-1]) - base) >> 32
+        if best[-1] == FAR and count >= len(best):
+            # The nearest of a sample bound those of the whole, which spares sorting all rows.
+            bound = int(np.sort(distances[: max(len(best), 4096)])[len(best) - 1])
+        rows = np.flatnonzero(distances <= bound)
+        entries = base + (distances[rows].astype(np.int64) << 32 | rows)
+        best[:] = np.sort(np.concatenate([best, entries]))[: len(best)]
 
 
 def histogram(columns: Words, count: int, query: Words, known: Words) -> NDArray[np.int64]:

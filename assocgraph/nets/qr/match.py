@@ -8,7 +8,7 @@ evidence is in the check bits, less the number of neurons that had the same chan
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +17,16 @@ from assocgraph import learning
 from assocgraph.nets.base import AMBIGUOUS, CANDIDATES, MATCHED, TOO_DAMAGED, Verdict
 from assocgraph.nets.qr.grid import UNSURE, Grid, Pose, Soft
 from assocgraph.nets.qr.index import CodeIndex, Group
+from assocgraph.nets.qr.series import another_number_fits
 from assocgraph.nets.qr.symbol import BORDER, blocks, data_bytes
 
 SHORTLIST = 8
 # Natural logs of the odds that the best neuron needs. A stranger reaches odds of T with a
-# probability of at most 1/T, and in practice several times less.
-OVER_STRANGER = math.log(20)
-OVER_RUNNERS_UP = math.log(100)
+# probability of at most 1/T, and in practice of about 1/(20 T).
+OVER_STRANGER = math.log(10)
+OVER_RUNNERS_UP = math.log(30)
+_CLOSE_CALL = math.log(100)  # within this of the odds needed, other serial numbers are tried too
+_LEAST_NOISE = 0.1  # neurons are compared at no less, so a few bits cannot settle a close call
 _OTHER_BYTE = 0.05  # the chance that a stranger differs from its nearest label in a given byte
 
 
@@ -39,9 +42,21 @@ class Fit:
     score: float  # log odds over random modules
     q: float
 
-    @property
+    @cached_property
     def neuron(self) -> int:
         return int(self.group.ids.array[self.row])
+
+    @cached_property
+    def error_rate(self) -> float:
+        """The share of modules that are wrong, judged by the fixed ones and the data bits.
+
+        Damage may have spared the fixed modules. A near stranger shares the data bits, so they too
+        show the noise; the check bits must not, as they are the test.
+        """
+        data = self.agree[: 8 * data_bytes(self.group.version, self.group.level)]
+        weight = float(abs(data).sum())
+        rate = ((weight - float(data.sum())) / 2 + 1) / (weight + 2)
+        return min(max(self.grid.error_rate, rate), 0.5)
 
 
 def shortlist(grid: Grid, index: CodeIndex) -> list[Fit]:
@@ -66,42 +81,52 @@ def decide(fits: list[Fit], attempts: int = 1) -> Verdict:
     ranked = sorted(((fit.neuron, fit.q) for fit in fits), key=lambda pair: -pair[1])[:CANDIDATES]
     if not beats_strangers(best, OVER_STRANGER + math.log(attempts)):
         return Verdict(TOO_DAMAGED, None, ranked)
-    if sum(math.exp(fit.score - best.score) for fit in others) > math.exp(-OVER_RUNNERS_UP):
+    # Scores trust the fixed modules, which the damage may have spared.
+    trust = min(1.0, _log_odds(best.error_rate) / _log_odds(_noise(best.grid)))
+    behind = sum(math.exp(trust * (fit.score - best.score)) for fit in others)
+    if behind > math.exp(-OVER_RUNNERS_UP):
         return Verdict(AMBIGUOUS, None, ranked)
-    behind = [(neuron, min(q, best.q)) for neuron, q in ranked if neuron != best.neuron]
-    return Verdict(MATCHED, best.neuron, [(best.neuron, best.q), *behind][:CANDIDATES])
+    rest = [(neuron, min(q, best.q)) for neuron, q in ranked if neuron != best.neuron]
+    return Verdict(MATCHED, best.neuron, [(best.neuron, best.q), *rest][:CANDIDATES])
 
 
 def beats_strangers(fit: Fit, needed: float) -> bool:
     """Whether the log odds of this neuron over a stranger reach ``needed``."""
-    group = fit.group
-    split = 8 * data_bytes(group.version, group.level)
-    data = fit.agree[:split]
-    weight = float(abs(data).sum())
-    # Damage may have spared the fixed modules. A near stranger shares the data bits, so they too
-    # show the noise; the check bits must not, as they are the test.
-    rate = max(fit.grid.error_rate, ((weight - data.sum()) / 2 + 1) / (weight + 2))
-    by_byte = np.log1p(fit.agree * max(1 - 2 * rate, 0.0)).reshape(-1, 8).sum(axis=1)
-
-    of_data = by_byte[: split // 8]
+    group, rate = fit.group, fit.error_rate
+    split = data_bytes(group.version, group.level)
+    by_byte = np.log1p(fit.agree * (1 - 2 * rate)).reshape(-1, 8).sum(axis=1)
     by_block = by_byte[_check_bytes(group.version, group.level)].sum(axis=1)
     odds = -float(np.logaddexp.reduce(-by_block)) + fit.pose.log_share
     # Whole bytes that disagree suggest another text rather than noise.
-    odds -= max(0.0, float(np.log1p(_OTHER_BYTE * np.expm1(-of_data)).sum()))
-    if odds < needed or odds - math.log(len(group)) >= needed:
-        return odds >= needed
-    return odds - math.log(_rivals(fit, split, rate)) >= needed
-
-
-def _rivals(fit: Fit, split: int, rate: float) -> float:
-    """In effect, how many stored codes fit the cue's data bits as well as this one does."""
+    odds -= max(0.0, float(np.log1p(_OTHER_BYTE * np.expm1(-by_byte[:split])).sum()))
+    if odds < needed:
+        return False
+    if odds - math.log(len(group)) >= needed + _CLOSE_CALL:  # however many rivals it has
+        return True
     soft = fit.grid.payload(fit.pose)
+    odds -= math.log(_rivals(fit, soft, 8 * split))
+    if odds < needed:
+        return False
+    return odds >= needed + _CLOSE_CALL or not another_number_fits(group, fit.row, soft)
+
+
+def _noise(grid: Grid) -> float:
+    return min(max(grid.error_rate, _LEAST_NOISE), 0.49)
+
+
+def _log_odds(rate: float) -> float:
+    return math.log((1 - rate) / rate)
+
+
+def _rivals(fit: Fit, soft: Soft, split: int) -> float:
+    """In effect, how many stored codes fit the cue's data bits as well as this one does."""
     known = abs(soft) >= UNSURE
     known[split:] = False
     counts = fit.group.histogram(soft > 0, known)
     distances = np.flatnonzero(counts)
     own = np.count_nonzero(known & (fit.agree < 0))
-    return float(counts[distances] @ (rate / (1 - rate)) ** np.maximum(distances - own, -8))
+    weights = np.exp(_log_odds(fit.error_rate) * np.minimum(own - distances, 8))
+    return float(counts[distances] @ weights)
 
 
 @cache
@@ -112,8 +137,7 @@ def _check_bytes(version: int, level: int) -> NDArray[np.intp]:
 def _fits(grid: Grid, pose: Pose, group: Group, rows: NDArray[np.int64], soft: Soft) -> list[Fit]:
     codewords = group.codewords.array[rows]
     agree = np.where(np.unpackbits(codewords, axis=1), soft, -soft)
-    # Neurons are compared at no less than 10% noise, so a few bits cannot settle a close call.
-    trust = 1 - 2 * max(grid.error_rate, 0.1)
+    trust = 1 - 2 * _noise(grid)
     scores = np.log1p(agree * trust).sum(axis=1) + pose.log_share
 
     # Eq. 7 over the modules that were seen and the quiet zone, under the cue's own mask.

@@ -1,0 +1,92 @@
+"""The likeliest strangers: labels that differ from a stored one only in their serial number.
+
+The code is linear, so changing a digit changes the same modules whatever the rest of the text
+says. That makes it cheap to lay a hundred thousand numbers against a cue, learned or not.
+"""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from qrcode import util
+
+from assocgraph.nets import hamming
+from assocgraph.nets.qr.grid import UNSURE, Soft
+from assocgraph.nets.qr.index import Group
+from assocgraph.nets.qr.reed_solomon import with_checks
+from assocgraph.nets.qr.symbol import Bytes, blocks
+
+DIGITS = 5  # with more, some number fits any badly damaged cue by chance
+# For each mode: the base, the value of "0", and the width of a field of 1, 2, ... characters.
+_MODES = {
+    util.MODE_NUMBER: (10, 0, (4, 7, 10)),
+    util.MODE_ALPHA_NUM: (45, 0, (6, 11)),
+    util.MODE_8BIT_BYTE: (256, ord("0"), (8,)),
+}
+
+
+class _Digit(NamedTuple):
+    """A digit of the text. It adds ``value * step`` to a ``field`` of the data's bits."""
+
+    field: int  # a mask
+    step: int
+    value: int
+
+
+def another_number_fits(group: Group, row: int, soft: Soft) -> bool:
+    """Whether the code in ``row``, with other digits, is at least as near to the payload."""
+    own = group.codewords.array[row]
+    changes = _changes(group, own)
+    if not changes:
+        return False
+    touched = np.concatenate(changes).any(axis=0)
+    wrong, known = np.packbits(soft > 0) ^ own, np.packbits(abs(soft) >= UNSURE)
+    query, mask = hamming.as_words(np.array([wrong, known])[:, touched])
+    columns = np.zeros((len(query), 1), np.uint64)
+    for change in changes:
+        options = hamming.as_words(change[:, touched]).T
+        columns = (options[:, :, None] ^ columns[:, None]).reshape(len(query), -1)
+    counts = hamming.histogram(np.ascontiguousarray(columns), columns.shape[1], query, mask)
+    distance = int(np.bitwise_count(query & mask).sum())
+    return bool(counts[: distance + 1].sum() > 1)  # one of them is the code itself
+
+
+def _changes(group: Group, codewords: Bytes) -> list[Bytes]:
+    """For each field of the serial number: what each of its values flips in the codewords."""
+    order = np.concatenate([block.data for block in blocks(group.version, group.level)])
+    data, varies = (int.from_bytes(each[order].tobytes()) for each in (codewords, group.varies))
+    digits = list(_digits(data, 8 * len(order), group.version))
+    # The number ends at the last digit that varies in the ball: a year may follow it.
+    end = max((at + 1 for at, digit in enumerate(digits) if digit.field & varies), default=None)
+    changes = []
+    for _, together in groupby(digits[:end][-DIGITS:], key=lambda digit: digit.field):
+        texts = [data]
+        for _, step, value in together:
+            texts = [text + (other - value) * step for text in texts for other in range(10)]
+        flips = b"".join((text ^ data).to_bytes(len(order)) for text in texts)
+        rows = np.frombuffer(flips, np.uint8).reshape(len(texts), -1)
+        changes.append(with_checks(group.version, group.level, rows))
+    return changes
+
+
+def _digits(data: int, left: int, version: int) -> Iterator[_Digit]:
+    """The digits of a bit stream that is ``left`` bits long, up to its first unusual mode."""
+
+    def take(width: int) -> int:
+        nonlocal left
+        left -= width
+        return data >> left & (1 << width) - 1 if left >= 0 else 0
+
+    while (mode := take(4)) in _MODES:
+        base, zero, widths = _MODES[mode]
+        count = take(util.length_in_bits(mode, version))
+        for start in range(0, count, len(widths)):
+            size = min(len(widths), count - start)
+            bits = take(widths[size - 1])
+            if left < 0 or bits >= base**size:  # a code learned from a photo may hold anything
+                return
+            for power in reversed(range(size)):
+                value = bits // base**power % base - zero
+                if 0 <= value <= 9:
+                    yield _Digit((1 << widths[size - 1]) - 1 << left, base**power << left, value)
