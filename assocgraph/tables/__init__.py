@@ -1,14 +1,22 @@
 """Tables in: columns become balls, rows become chains."""
 
-import csv
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
+from assocgraph.errors import BadValueError
+from assocgraph.tables import chains, delimited, jsonl, options
+from assocgraph.tables.cells import Table
+from assocgraph.tables.columns import Strays, choose, position
+from assocgraph.tables.encoding import find_encoding
+from assocgraph.tables.header import data_rows, find_header
+from assocgraph.tables.numbers import Weights
+from assocgraph.tables.options import FORMATS as FORMATS
+from assocgraph.tables.source import Source, is_zip, opened, text_format
+from assocgraph.text import check_text
+
 if TYPE_CHECKING:
     from assocgraph.memory import Memory
-
-FORMATS = ("csv", "tsv", "xlsx", "jsonl")
 
 
 def load(
@@ -44,13 +52,58 @@ def load(
         format: "csv", "tsv", "xlsx" or "jsonl"; by default told from the content.
         encoding: Such as "cp1251"; needed only where the file leaves it open.
         delimiter: The character between cells; likewise.
-        decimal: The weight column's decimal mark, "." or ","; likewise.
+        decimal: The decimal mark of the weights, "." or ","; likewise. With ",", a label that is
+            a number is also learned with a point: ``39,1`` as ``39.1``.
         progress: Called now and then with the number of rows read so far.
     """
-    with open(path, encoding=encoding or "utf-8-sig", newline="") as file:  # type: ignore[arg-type]
-        rows = csv.DictReader(file, fieldnames=names, delimiter=delimiter or ",")
-        chosen = [columns] if isinstance(columns, str) else columns or rows.fieldnames or []
-        balls = dict(chosen) if isinstance(chosen, Mapping) else {name: name for name in chosen}
-        chains = [[(ball, row[name]) for name, ball in balls.items() if row[name]] for row in rows]
-    memory.learn_many(chains)
-    return len(chains)
+    wanted = options.columns(columns)
+    markers = options.missing(missing)
+    names = options.names(names)
+    header = options.header(header)
+    decimal = options.one_of(decimal, "decimal", (".", ","))
+    format = options.one_of(format, "format", FORMATS)
+    encoding = options.encoding(encoding)
+    delimiter = options.delimiter(delimiter)
+    sheet = None if sheet is None else check_text(sheet, "sheet")
+    used = [name for name, _ in wanted or ()]
+    if weight is not None:
+        used.append(check_text(weight, "weight"))
+
+    with opened(path) as source:
+        table = _read(source, format, sheet, encoding, delimiter, len(names) if names else None)
+        top = find_header(table, header, names, used)
+        weight_at = weights = None
+        if weight is not None:
+            weight_at = position(table, top, weight)
+            first = [row.cells[weight_at] for row in top.head if weight_at < len(row.cells)]
+            weights = weight_at, top.names[weight_at], Weights(decimal, table.delimiter, first)
+        rows = map(Strays(table, top, wanted is None).checked, data_rows(table, top))
+        with memory.transaction():
+            chosen = choose(table, top, wanted, weight_at, memory.balls)
+            recipe = chains.Recipe(table.name, chosen, markers, decimal == ",", weights)
+            return chains.learn(memory, recipe, rows, progress)
+
+
+def _read(
+    source: Source,
+    format: str | None,
+    sheet: str | None,
+    encoding: str | None,
+    delimiter: str | None,
+    width: int | None,
+) -> Table:
+    if is_zip(source):
+        if format not in (None, "xlsx"):
+            raise BadValueError(f'{source.name} is a zip archive; a workbook takes format="xlsx"')
+        from assocgraph.tables import workbook  # openpyxl is slow to import
+
+        return workbook.read(source, sheet)
+    if format == "xlsx" or sheet is not None:
+        option = "format" if format == "xlsx" else "sheet"
+        raise BadValueError(f"{source.name} is not an xlsx workbook; leave {option} out")
+    encoding = find_encoding(source, encoding)
+    if format is None and delimiter is None:
+        format = text_format(source, encoding)
+    if format == "jsonl":
+        return jsonl.read(source, encoding)
+    return delimited.read(source, encoding, delimiter or ("\t" if format == "tsv" else None), width)

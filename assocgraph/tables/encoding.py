@@ -1,0 +1,154 @@
+"""Which encoding a text file has. The whole file is checked before a row is learned."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from assocgraph.errors import BadValueError
+from assocgraph.tables import western
+from assocgraph.tables.cells import refusal
+from assocgraph.tables.source import CHUNK, Source
+from assocgraph.text import quote
+
+_MARKS = [  # UTF-32's little-endian mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_LATIN = ["cp1250", "cp1252", "cp1254", "cp1257", "mac_roman", "cp850"]
+_OTHER = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+
+# While a file is checked, each byte that does not decode stands as a lone surrogate.
+_ESCAPE = "assocgraph.escape"
+_BAD = re.compile("[\ud800-\udfff]")
+_GOOD = re.compile("[^\0-\x7f\ud800-\udfff]")
+_WORD = re.compile("(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
+_MOST_WORDS = 50_000
+
+
+def _escape(error: UnicodeError) -> tuple[str, int]:
+    # Unlike "surrogateescape", this also takes bytes below 0x80, as in cut-off UTF-16.
+    assert isinstance(error, UnicodeDecodeError)
+    return chr(0xDC00 + error.object[error.start]), error.end
+
+
+codecs.register_error(_ESCAPE, _escape)
+
+
+def find_encoding(source: Source, given: str | None) -> str:
+    """The encoding in which the whole file reads. A byte-order mark outranks ``given``."""
+    start = source.start()
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if given is not None and codecs.lookup(given).name in ("utf-16", "utf-32"):
+        given = _wide(start) or f"{codecs.lookup(given).name}-le"  # these two insist on a mark
+    known = marked or source.encoding or given or _wide(start)
+    bad = _first(source, known or "utf-8", _BAD)
+    if bad is None:
+        return known or "utf-8"
+    row, text = bad
+    if known:
+        fix = "retype it" if marked else "pass the encoding that the file was saved in"
+        raise refusal(source.name, row, None, f"{quote(text)} is not valid {known}; {fix}")
+    if len(_CONTROL.findall(start)) > len(start) / 50:
+        raise BadValueError(
+            f"{source.name} is not text, nor an xlsx workbook; "
+            'if it is UTF-16 without a byte-order mark, pass encoding="utf-16-le"'
+        )
+    if _partly_utf8(source):
+        raise refusal(
+            source.name,
+            row,
+            None,
+            f"{quote(text)} is not UTF-8, though other text in the file is; retype it, or name "
+            f"the whole file's encoding: {_readings(_first_bytes(source, row))}",
+        )
+    return _code_page(source)
+
+
+def _wide(start: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told by the zero bytes beside delimiters and line ends."""
+    if start.count(0) <= len(start) / 20:
+        return None
+    fits = {}
+    for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        try:
+            text = codecs.getincrementaldecoder(name)().decode(start)
+        except UnicodeDecodeError:
+            continue
+        plain = len(text.encode("ascii", "ignore")) - text.count("\0")
+        # Other text with a stray NUL decodes too, but loses its line ends.
+        ends = re.search("[\r\n]", text) or not re.search(b"[\r\n]", start)
+        if ends and plain > len(text) / 10 and plain > 4 * text.count("\0"):
+            fits[name] = plain / len(text)
+    return max(fits, key=fits.__getitem__, default=None)
+
+
+def _chunks(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
+    """Pieces of whole lines, each with the number of its first line."""
+    row = 1
+    with source.text(encoding, _ESCAPE) as file:
+        while chunk := file.read(CHUNK) + file.readline(CHUNK):
+            yield row, chunk
+            row += chunk.count("\n")
+
+
+def _first(source: Source, encoding: str, pattern: re.Pattern[str]) -> tuple[int, str] | None:
+    """The first line with a match beyond ASCII, and the text around the match."""
+    for row, chunk in _chunks(source, encoding):
+        if not chunk.isascii() and (found := pattern.search(chunk)):
+            at = found.start()
+            before = re.split('[\n\t,;"]', chunk[max(at - 20, 0) : at])[-1]
+            after = re.split('[\n\t,;"]', chunk[at : at + 20])[0]
+            return row + chunk.count("\n", 0, at), _BAD.sub("\ufffd", before + after)
+    return None
+
+
+def _partly_utf8(source: Source) -> bool:
+    """Whether too much reads as UTF-8 for chance, which gives East Asian text about a third."""
+    good = bad = 0
+    for _, chunk in _chunks(source, "utf-8"):
+        good += _GOOD.subn("", chunk)[1]
+        bad += _BAD.subn("", chunk)[1]
+    return good >= bad
+
+
+def _first_bytes(source: Source, row: int) -> bytes:
+    """The first word of that line which is not UTF-8."""
+    with source.text("latin-1") as file:
+        line = next(line for number, line in enumerate(file, 1) if number == row)
+    words = (word.encode("latin-1") for word in _WORD.findall(line))
+    return next(word for word in words if _BAD.search(word.decode("utf-8", _ESCAPE)))
+
+
+def _code_page(source: Source) -> str:
+    """Windows-1252, if the words are those of Western Europe. No other code page is guessed."""
+    rows: dict[bytes, int] = {}
+    for row, chunk in _chunks(source, "latin-1"):
+        for number, line in enumerate(chunk.split("\n"), row):
+            if not line.isascii():
+                for word in _WORD.findall(line):
+                    rows.setdefault(word.encode("latin-1"), number)
+        if len(rows) > _MOST_WORDS:
+            break
+    odd = western.odd_words(list(rows))
+    if odd:
+        # The more there is to read, the more easily a person knows the right reading.
+        word = max(odd[:20], key=lambda word: min(sum(byte > 127 for byte in word), 6))
+        cause = f"the file is not UTF-8 and does not say which code page it has: {_readings(word)}"
+        raise refusal(source.name, rows[word], None, cause)
+    return find_encoding(source, "cp1252")
+
+
+def _readings(word: bytes) -> str:
+    """What the word says in each likely code page, for a person to choose from."""
+    latin = 2 * sum(byte > 127 for byte in word) <= len(word)
+    readings: dict[str, str] = {}
+    for name in _LATIN if latin else [*_OTHER, "cp1250", "cp1252"]:
+        text = word.decode(name, "replace")
+        if "\ufffd" not in text and text.replace("\xa0", " ").isprintable():
+            readings.setdefault(text[:16], name)
+    choices = [f'encoding="{name}" reads {quote(text)}' for text, name in readings.items()]
+    return ", ".join(choices) or 'pass it, as in encoding="cp1251"'

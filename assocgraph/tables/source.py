@@ -1,0 +1,130 @@
+"""A path or an open file, as bytes that can be read more than once; and what kind of file it is."""
+
+import codecs
+import io
+import os
+import re
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import IO, Any, BinaryIO
+
+from assocgraph.errors import BadTypeError, BadValueError, file_error
+
+CHUNK = 1 << 18
+
+_SAVE_AS = "save it as .xlsx or CSV"
+_FOREIGN = [
+    (rb"\xd0\xcf\x11\xe0", f"an old .xls workbook or one with a password; {_SAVE_AS}, unprotected"),
+    (rb"(?s)PK\x03\x04.{26}mimetypeapplication/vnd\.oasis", f"an OpenDocument file; {_SAVE_AS}"),
+    (rb"\x1f\x8b|BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf", "compressed; unpack it first"),
+    (rb"SQLite format 3\0", "an SQLite database, such as a store, and not a table"),
+    (rb"PAR1\x15|ARROW1\0", "a Parquet or Arrow file; export it as CSV"),
+    (rb"%PDF-", "a PDF document, not a table"),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture, not a table"),
+]
+_MARKUP = re.compile(
+    r"(?i)\s*(<\?xml|<!doctype|<(html|head|meta|style)\b|<table\b.*<t[rd]\b)", re.S
+)
+_JSON = re.compile(r'\s*(```.*\s*)?(\{\s*["}]|\[\s*(["{]|\[\s*["\d]|-?\d+\s*,.*\]\s*$))', re.M)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An open, seekable file. One reader at a time: they share the descriptor's position."""
+
+    path: str
+    descriptor: int
+    encoding: str | None = None  # known if the caller's file object had decoded the text
+
+    @property
+    def name(self) -> str:
+        return repr(self.path)
+
+    @property
+    def suffix(self) -> str:
+        return os.path.splitext(self.path)[1].lower()
+
+    @contextmanager
+    def binary(self) -> Iterator[BinaryIO]:
+        """The bytes, from the start."""
+        try:
+            os.lseek(self.descriptor, 0, os.SEEK_SET)
+            with open(self.descriptor, "rb", closefd=False) as file:
+                yield file
+        except OSError as error:
+            raise file_error(error, "read", self.path) from error
+
+    @contextmanager
+    def text(self, encoding: str, errors: str = "strict") -> Iterator[io.TextIOWrapper]:
+        """The text, from the start, with every kind of line end as a line feed."""
+        with self.binary() as file, io.TextIOWrapper(file, encoding, errors) as text:
+            yield text
+
+    def start(self) -> bytes:
+        with self.binary() as file:
+            return file.read(1 << 14)
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str] | IO[Any]) -> Iterator[Source]:
+    """Open the file. A stream is first copied to a temporary file, and the caller's stays open."""
+    if isinstance(path, str | os.PathLike):
+        name = os.fsdecode(path)
+    elif hasattr(path, "read"):
+        given = getattr(path, "name", None)
+        name = given if isinstance(given, str) and given else "<stream>"
+    else:
+        raise BadTypeError(f"a table must be a path or an open file, not {type(path).__name__}")
+    with ExitStack() as stack:
+        try:
+            if isinstance(path, str | os.PathLike):
+                file: IO[Any] = stack.enter_context(open(path, "rb"))
+                regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            else:
+                file, regular = path, False
+            decoded = False
+            if not regular:
+                copy = stack.enter_context(tempfile.TemporaryFile())
+                decoded = _copy(file, copy)
+                file = copy
+        except UnicodeError as error:
+            raise BadValueError(
+                f"{name!r} was opened as text in an encoding that does not fit it ({error}); "
+                "pass its path, or open it in binary mode"
+            ) from error
+        except OSError as error:
+            raise file_error(error, "read", name) from error
+        except (ValueError, EOFError) as error:  # a closed file, a cut-off archive
+            raise BadValueError(f"cannot read {name!r}: {error}") from error
+        yield Source(name, file.fileno(), "utf-8" if decoded else None)
+
+
+def _copy(stream: IO[Any], copy: IO[bytes]) -> bool:
+    """Copy the rest of the stream, and tell whether it gave text."""
+    while chunk := stream.read(CHUNK):
+        copy.write(chunk.encode() if isinstance(chunk, str) else chunk)
+    copy.flush()
+    return isinstance(chunk, str)
+
+
+def is_zip(source: Source) -> bool:
+    """Whether the file is a zip archive, as workbooks are. Kinds that no reader takes raise."""
+    start = source.start()
+    for magic, what in _FOREIGN:
+        if re.match(magic, start):
+            raise BadValueError(f"{source.name} is {what}")
+    return start.startswith(b"PK\x03\x04")
+
+
+def text_format(source: Source, encoding: str) -> str:
+    """Tell "jsonl" from "csv" by the content, since exports often have the wrong extension."""
+    start = codecs.decode(source.start(), encoding, "ignore").lstrip("\ufeff")
+    if _MARKUP.match(start):
+        raise BadValueError(
+            f"{source.name} is an HTML or XML page; open it in a spreadsheet and {_SAVE_AS}, "
+            'or pass format="csv" if it is CSV'
+        )
+    return "jsonl" if source.suffix in (".jsonl", ".ndjson") or _JSON.match(start) else "csv"
