@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from assocgraph.errors import BadTypeError, BadValueError
 from assocgraph.learning import Floats
 from assocgraph.nets import base
 from assocgraph.nets.base import Net, Shelf, Trace, Verdict
+from assocgraph.nets.image import match
 from assocgraph.nets.image.fit import Plate, Size, fit, pack, resize, unpack
 from assocgraph.nets.image.index import PictureIndex
 from assocgraph.pictures import Picture, numbers, read_picture
@@ -20,14 +21,7 @@ DEFAULT_SIZE = (64, 64)
 MOST_PIXELS = 1024 * 1024  # keeps the scan's whole-number arithmetic within 63 bits
 
 
-class Cue(NamedTuple):
-    """A cue on the net, and at the finest size that both it and the net resolve."""
-
-    on_net: Plate
-    sharp: Plate
-
-
-class ImageNet(Net[PictureIndex, Cue]):
+class ImageNet(Net[PictureIndex, Plate]):
     """Every picture is stretched over the same ``size``, and stays grey or in colour."""
 
     kind = "image"
@@ -82,25 +76,28 @@ class ImageNet(Net[PictureIndex, Cue]):
     def new_index(self) -> PictureIndex:
         return PictureIndex(self.size)
 
-    def present(self, cue: object, known: object = None) -> Cue:
+    def present(self, cue: object, known: object = None) -> Plate:
         picture = self._read(cue, known)
         height, width = picture.values.shape[:2]
-        sharp = fit(picture, (min(width, self.size[0]), min(height, self.size[1])))
-        return Cue(resize(sharp, self.size), sharp)
+        # A small cue stays small: it is compared at the finest size that both sides resolve.
+        return fit(picture, (min(width, self.size[0]), min(height, self.size[1])))
 
-    def identify(self, cues: Sequence[Cue], shelf: Shelf[PictureIndex]) -> list[Verdict]:
+    def identify(self, cues: Sequence[Plate], shelf: Shelf[PictureIndex]) -> list[Verdict]:
         index = shelf.index()
         if not len(index):
             return [Verdict(base.EMPTY)] * len(cues)
+        if self.rule == "robust":
+            return match.identify(cues, index)
+        plates = [resize(cue, self.size) for cue in cues]
         return [
-            base.fire_largest(*index.outputs(self.rule, cue.on_net), self.threshold)
-            if cue.on_net.known.any()
+            base.fire_largest(*index.outputs(self.rule, plate), self.threshold)
+            if plate.known.any()
             else Verdict(base.BLANK)
-            for cue in cues
+            for plate in plates
         ]
 
     def outputs(self, cue: object, index: PictureIndex) -> NDArray[np.float64]:
-        plate = self.present(cue).on_net
+        plate = resize(self.present(cue), self.size)
         return index.outputs(self.rule, plate)[1] if plate.known.any() else np.zeros(len(index))
 
     def _read(self, source: object, known: object = None) -> Picture:

@@ -1,16 +1,17 @@
 """The pictures of a ball, held for scanning."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from assocgraph import learning
+from assocgraph.nets import moments
 from assocgraph.nets.image.fit import Bytes, Plate, Size, luma
 from assocgraph.nets.rows import Rows
 
 _BLOCK = 1 << 19  # pixels converted at a time
-_LINE = 64  # rows are padded with zeros to whole vector registers
 
 
 class Bank:
@@ -20,7 +21,7 @@ class Bank:
         self.shape = (channels, size[1], size[0])
         self.length = channels * size[0] * size[1]
         self.ids = Rows(np.int64)
-        self.rows = Rows(np.uint8, -(-self.length // _LINE) * _LINE)
+        self.rows = Rows(np.uint8, -(-self.length // moments.LINE) * moments.LINE)
         self.totals = Rows(np.int64, 2)
 
     def __len__(self) -> int:
@@ -36,6 +37,21 @@ class Bank:
 
     def pictures(self, rows: NDArray[np.int64] | slice) -> Bytes:
         return self.rows.array[rows, : self.length].reshape(-1, *self.shape)
+
+    def shortlists(self, cues: Sequence[Plate], keep: int) -> NDArray[np.int64]:
+        """For each cue of this shape, the rows that correlate best with its known part."""
+        best = np.empty((len(cues), min(keep, len(self))), np.int64)
+        whole = np.array([cue.known.all() for cue in cues])
+        for places in np.flatnonzero(whole), np.flatnonzero(~whole):
+            if not places.size or not len(self):
+                continue
+            values = np.array([_signed(cues[at].values).ravel() for at in places])
+            known = None
+            if not whole[places[0]]:
+                known = np.array([np.tile(cues[at].known.ravel(), self.shape[0]) for at in places])
+            rows, totals = self.rows.array, self.totals.array
+            best[places] = moments.best_correlated(rows, totals, values, known, keep)
+        return best
 
     def outputs(self, rule: str, cue: Plate) -> NDArray[np.float64]:
         """Eq. 7 over the known part. Grey meets colour as three equal channels."""
@@ -85,3 +101,9 @@ class PictureIndex:
         ids = np.concatenate([bank.ids.array for bank in banks])
         order = np.argsort(ids, kind="stable")
         return ids[order], np.concatenate([bank.outputs(rule, cue) for bank in banks])[order]
+
+
+def _signed(values: NDArray[Any]) -> NDArray[np.int8]:
+    if values.dtype != np.uint8:  # stretched first, or rounding would erase a faint cue
+        values = np.rint((values - values.min()) * (255 / (np.ptp(values) or 1))).astype(np.uint8)
+    return (values ^ 128).view(np.int8)

@@ -1,0 +1,72 @@
+"""Find the flat areas of a cue, which may be missing parts."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assocgraph.nets.image.fit import Mask, Plate
+
+FLAT = 0.04  # tones this close, as a share of the cue's range, are one tone
+BAND = 1 / 3  # the least share of the picture that a band along one side covers
+BLOCK = 1 / 5  # the least share of the width and of the height that a block covers
+DETAIL = 0.5  # the least share of the pixels around blocks that must differ from their neighbours
+
+
+def readings(cue: Plate) -> Iterator[Plate]:
+    """The ways to read a cue: without a flat side, as it is, and without any large flat area."""
+    values = cue.values.astype(np.float32)
+    tolerance = FLAT * float(np.ptp(values if cue.known.all() else values[:, cue.known]))
+    side = _side(values, tolerance, margin=2 * cue.resampled)
+    if side is not None and (side & cue.known).any():
+        yield cue._replace(known=cue.known & ~side)
+    yield cue
+    blocks = _blocks(values, tolerance, margin=1 + cue.resampled)
+    rest = cue.known & ~blocks
+    # What is left of a drawing without its background fits every drawing that has more strokes.
+    if (blocks & cue.known).any() and rest.any() and _detailed(values)[rest].mean() >= DETAIL:
+        yield cue._replace(known=rest)
+
+
+def _side(values: NDArray[Any], tolerance: float, margin: int) -> Mask | None:
+    """The widest band of one tone along a side, if it is large."""
+    widest, found = BAND, None
+    for turns in range(4):
+        turned = np.rot90(values, turns, axes=(1, 2))
+        edge = turned[:, 0]
+        tone = edge.mean(axis=1)
+        if np.square(edge - tone[:, None]).mean() > tolerance**2:
+            continue
+        uneven = np.square(turned - tone[:, None, None]).mean(axis=(0, 2)) > tolerance**2
+        depth = int(uneven.argmax())
+        if depth / len(uneven) >= widest:
+            widest, found = depth / len(uneven), np.zeros(values.shape[1:], bool)
+            np.rot90(found, turns)[: depth + margin] = True
+    return found
+
+
+def _blocks(values: NDArray[Any], tolerance: float, margin: int) -> Mask:
+    """Every pixel in a large flat window. A window may hang halfway over an edge."""
+    reach = [max(1, round(side * BLOCK / 2)) for side in values.shape[1:]]
+    spread = _greatest(values, *reach) + _greatest(-values, *reach)
+    return _greatest((spread <= tolerance).all(axis=0), reach[0] + margin, reach[1] + margin)
+
+
+def _detailed(values: NDArray[Any]) -> Mask:
+    """Where a pixel differs both from the one above and from the one to its left."""
+    down = np.abs(np.diff(values, axis=1, prepend=values[:, :1])) >= 0.5
+    across = np.abs(np.diff(values, axis=2, prepend=values[:, :, :1])) >= 0.5
+    return (down & across).any(axis=0)
+
+
+def _greatest(values: NDArray[Any], down: int, across: int) -> NDArray[Any]:
+    """The maximum within so many pixels, along the last two axes."""
+    for reach in across, down:
+        for _ in range(reach):
+            wider = values.copy(order="K")
+            np.maximum(wider[..., 1:], values[..., :-1], out=wider[..., 1:])
+            np.maximum(wider[..., :-1], values[..., 1:], out=wider[..., :-1])
+            values = wider
+        values = values.swapaxes(-1, -2)
+    return values
