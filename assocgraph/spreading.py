@@ -1,0 +1,48 @@
+"""Spreading activation, by the rule of the R package spreadr (C. Siew)."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from assocgraph.snapshot import Snapshot
+from assocgraph.store import Session
+
+
+def spread(
+    session: Session,
+    cues: Collection[int],
+    steps: int,
+    retention: float,
+    decay: float,
+    suppress: float,
+    amount: float,
+) -> dict[tuple[str, str], float]:
+    """The neurons that are active after the last step, strongest first."""
+    snapshot = Snapshot.of(session)
+    shares = session.cached("shares", lambda: _shares(snapshot))
+    activation = np.zeros(snapshot.size)
+    activation[list(cues)] = amount
+    for _ in range(steps):
+        passed = shares @ activation
+        passed *= 1 - retention
+        activation *= retention
+        activation += passed
+        if decay:
+            activation *= 1 - decay
+        if suppress:
+            activation[activation < suppress] = 0
+    active = np.flatnonzero(activation > 0)
+    active = active[np.argsort(-activation[active], kind="stable")]
+    return dict(zip(snapshot.nodes[active].tolist(), activation[active].tolist(), strict=True))
+
+
+def _shares(snapshot: Snapshot) -> Any:
+    """Column j says where neuron j's shared activation goes; with no link, back to j."""
+    links = snapshot.links[snapshot.links["weight"] > 0]
+    totals = np.bincount(links["source"], links["weight"], snapshot.size)
+    ends = np.flatnonzero(totals == 0)
+    values = np.append(links["weight"] / totals[links["source"]], np.ones(len(ends)))
+    rows, columns = (np.append(links[end], ends).astype(np.int32) for end in ("target", "source"))
+    return sparse.coo_array((values, (rows, columns)), shape=(snapshot.size, snapshot.size))
