@@ -17,8 +17,11 @@ def number(value: object, name: str, least: float = -math.inf, most: float = mat
     """A finite number from ``least`` to ``most``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise BadTypeError(f"{name} must be a number, not {type(value).__name__}")
-    result = float(value) if abs(value) < 1e308 else math.nan
-    if not least <= result <= most:
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not (math.isfinite(result) and least <= result <= most):
         span = f" of {least:g} or more" if least > -math.inf else ""
         span = f" from {least:g} to {most:g}" if most < math.inf else span
         raise BadValueError(f"{name} must be a finite number{span}, not {value}")

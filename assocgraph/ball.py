@@ -231,9 +231,10 @@ def _trace(shelf: Shelf, label: Any, pattern: object) -> NewNeuron:
         if isinstance(label, str):
             raise type(error)(f"{quote(label)}: {error}") from error
         raise
-    if label is None and trace.text is None:
+    label = trace.text if label is None else label
+    if label is None:
         raise BadValueError(f"a pattern needs a label in a ball of kind {shelf.ball.kind!r}")
-    return NewNeuron(shelf.ball.id, trace.text if label is None else label, *trace)
+    return NewNeuron(shelf.ball.id, label, *trace)
 
 
 def _identify_all(row: BallRow, store: Store, cues: Sequence[object]) -> list[Match]:

@@ -122,7 +122,7 @@ def _open(path: Path) -> Store:
     """A worker keeps its last stores open, so that it loads a ball's index once."""
     key = (path, path.stat().st_ino if path.exists() else 0, os.getpid())
     with _opening:
-        _opened[key] = _opened.pop(key, None) or Store(path, readonly=True)
+        _opened[key] = _opened.pop(key) if key in _opened else Store(path, readonly=True)
         if len(_opened) > _KEPT_OPEN:
             del _opened[next(iter(_opened))]
         return _opened[key]

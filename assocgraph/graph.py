@@ -110,7 +110,11 @@ class _KeepsVectorsLazy(nx.Graph):
         return NeuronGraph
 
     def to_undirected_class(self) -> type:
-        return _KeepsVectorsLazy
+        return UndirectedNeuronGraph
+
+
+class UndirectedNeuronGraph(_KeepsVectorsLazy):
+    """What ``to_undirected`` gives."""
 
 
 class NeuronGraph(_KeepsVectorsLazy, nx.DiGraph):

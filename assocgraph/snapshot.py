@@ -23,7 +23,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, session: Session) -> "Snapshot":
-        return session.cached(cls, lambda: cls(session))
+        return session.cached("snapshot", lambda: cls(session))
 
     @cached_property
     def links(self) -> NDArray[Any]:

@@ -60,8 +60,8 @@ def _run(
         ways, best, hits = traverse(tape, cues, options, route)
         return Fired(ways, best, hits, *tape.rows(ways.neuron[best]), catalogue)
 
-    allowance = session.cached(Allowance, lambda: Allowance(session))
+    allowance = session.cached("allowance", lambda: Allowance(session))
     if allowance.left > 0:
         with suppress(TooMuchWorkError):
             return along(LocalTape(session, options.mix, allowance))
-    return along(session.cached((WholeTape, options.mix), lambda: WholeTape(session, options.mix)))
+    return along(session.cached(("tape", options.mix), lambda: WholeTape(session, options.mix)))
