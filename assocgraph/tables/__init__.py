@@ -70,7 +70,8 @@ def load(
         used.append(check_text(weight, "weight"))
 
     with opened(path) as source:
-        table = _read(source, format, sheet, encoding, delimiter, len(names) if names else None)
+        known = delimited.Known(header, len(names) if names else None)
+        table = _read(source, format, sheet, encoding, delimiter, known)
         top = find_header(table, header, names, used)
         weight_at = weights = None
         if weight is not None:
@@ -90,7 +91,7 @@ def _read(
     sheet: str | None,
     encoding: str | None,
     delimiter: str | None,
-    width: int | None,
+    known: delimited.Known,
 ) -> Table:
     if is_zip(source):
         if format not in (None, "xlsx"):
@@ -106,4 +107,4 @@ def _read(
         format = text_format(source, encoding)
     if format == "jsonl":
         return jsonl.read(source, encoding)
-    return delimited.read(source, encoding, delimiter or ("\t" if format == "tsv" else None), width)
+    return delimited.read(source, encoding, delimiter or ("\t" if format == "tsv" else None), known)

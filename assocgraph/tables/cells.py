@@ -30,7 +30,7 @@ class Number(str):
 
     def __new__(cls, text: str, value: float) -> "Number":
         cell = super().__new__(cls, text)
-        cell.value = value
+        cell.value = float(value)
         return cell
 
 

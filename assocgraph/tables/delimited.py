@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 from assocgraph.errors import BadValueError
 from assocgraph.tables.cells import HEAD, Row, Table, clean, filled, refusal
@@ -22,9 +23,16 @@ _QUOTED = re.compile(r'(?:[^"]++|"")*+')
 _LONGEST_CELL = 1 << 22  # an unclosed quote must not pull the rest of a large file into memory
 
 
-def read(source: Source, encoding: str, delimiter: str | None, width: int | None) -> Table:
-    """The table in a delimited file. ``width`` is the number of columns, if the caller knows it."""
-    delimiter = delimiter or _declared(source, encoding) or _sniff(source, encoding, width)
+class Known(NamedTuple):
+    """What the caller has said about the table's shape."""
+
+    header: int | None
+    width: int | None
+
+
+def read(source: Source, encoding: str, delimiter: str | None, known: Known) -> Table:
+    """The table in a delimited file."""
+    delimiter = delimiter or _declared(source, encoding) or _sniff(source, encoding, known)
     return Table(source.name, partial(_rows, source, encoding, delimiter), delimiter=delimiter)
 
 
@@ -39,9 +47,9 @@ def _declared(source: Source, encoding: str) -> str | None:
     return found[1] if found else None
 
 
-def _sniff(source: Source, encoding: str, width: int | None) -> str:
+def _sniff(source: Source, encoding: str, known: Known) -> str:
     """The delimiter that cuts the most rows to one width."""
-    scores = {each: _score(source, encoding, each, width) for each in DELIMITERS}
+    scores = {each: _score(source, encoding, each, known) for each in DELIMITERS}
     top = max(scores.values())
     best = [each for each in DELIMITERS if scores[each] == top]
     if top == 0:  # one column
@@ -54,10 +62,11 @@ def _sniff(source: Source, encoding: str, width: int | None) -> str:
     return best[0]
 
 
-def _score(source: Source, encoding: str, delimiter: str, width: int | None) -> float:
-    rows: list[Row] = []
+def _score(source: Source, encoding: str, delimiter: str, known: Known) -> float:
+    top, width = known.header or 1, known.width
     try:
-        rows.extend(islice(filter(filled, _rows(source, encoding, delimiter)), HEAD))
+        every = _rows(source, encoding, delimiter)
+        rows = list(islice((row for row in every if row.number >= top and filled(row)), HEAD))
     except BadValueError:
         # The likeliest delimiter must still win, so that its error is the one reported.
         with source.text(encoding) as file:
@@ -71,7 +80,8 @@ def _score(source: Source, encoding: str, delimiter: str, width: int | None) -> 
     first = width or next(count for count in widths if count > 1)
     fitting = sum(times for count, times in split.items() if count <= first)
     even = split[width] if width else max(split.values())
-    return (split.total() + fitting + even) / (3 * len(rows)) + (widths[0] > 1) / 2
+    # Splitting the first two rows counts extra: then no title has to be assumed.
+    return (split.total() + fitting + even) / (3 * len(rows)) + (min(widths[:2]) > 1) / 2
 
 
 def _rows(source: Source, encoding: str, delimiter: str) -> Generator[Row, None, None]:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from assocgraph.errors import BadValueError
@@ -42,8 +43,11 @@ def find_encoding(source: Source, given: str | None) -> str:
     """The encoding in which the whole file reads. A byte-order mark outranks ``given``."""
     start = source.start()
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    if given is not None and codecs.lookup(given).name in ("utf-16", "utf-32"):
-        given = _wide(start) or f"{codecs.lookup(given).name}-le"  # these two insist on a mark
+    codec = codecs.lookup(given).name if given and not marked and not source.encoding else ""
+    if codec.startswith(("utf-16", "utf-32")) and start and 0 not in start:
+        raise BadValueError(f"{source.name} is not {given}; leave encoding out")
+    if codec in ("utf-16", "utf-32"):
+        given = _wide(start) or f"{codec}-le"  # these two insist on a mark
     known = marked or source.encoding or given or _wide(start)
     bad = _first(source, known or "utf-8", _BAD)
     if bad is None:
@@ -70,7 +74,7 @@ def find_encoding(source: Source, given: str | None) -> str:
 
 def _wide(start: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark, told by the zero bytes beside delimiters and line ends."""
-    if start.count(0) <= len(start) / 20:
+    if start.count(0) <= len(start) / 20 or re.match(rb"[ -~\t]*[,;\t][ -~\t]+\r?\n[^\0]", start):
         return None
     fits = {}
     for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
@@ -143,12 +147,21 @@ def _code_page(source: Source) -> str:
 
 
 def _readings(word: bytes) -> str:
-    """What the word says in each likely code page, for a person to choose from."""
-    latin = 2 * sum(byte > 127 for byte in word) <= len(word)
+    """What the word says in each code page in which it is a word, for a person to choose from."""
+    pages = _LATIN if 2 * sum(byte > 127 for byte in word) <= len(word) else [*_OTHER, *_LATIN[:4]]
+    texts = {name: word.decode(name, "replace") for name in [*pages, *_OTHER]}
+    likely = [name for name, text in texts.items() if _is_word(text)] or pages
     readings: dict[str, str] = {}
-    for name in _LATIN if latin else [*_OTHER, "cp1250", "cp1252"]:
-        text = word.decode(name, "replace")
-        if "\ufffd" not in text and text.replace("\xa0", " ").isprintable():
-            readings.setdefault(text[:16], name)
+    for name in [*likely[:6], "cp1252"]:
+        if "\ufffd" not in texts[name]:
+            readings.setdefault(texts[name][:20], name)
     choices = [f'encoding="{name}" reads {quote(text)}' for text, name in readings.items()]
     return ", ".join(choices) or 'pass it, as in encoding="cp1251"'
+
+
+def _is_word(text: str) -> bool:
+    """Letters of one script, in a usual mix of capitals and small letters."""
+    text = text.strip("«»„“”¿¡\xa0")
+    scripts = {unicodedata.name(char, "").partition(" ")[0] for char in text}
+    cased = text.islower() or text.isupper() or text.istitle() or text.lower() == text.upper()
+    return text.isalpha() and cased and (len(scripts) == 1 or "LATIN" not in scripts)

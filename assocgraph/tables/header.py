@@ -37,7 +37,8 @@ class Header:
 
     @property
     def number(self) -> int:
-        return self.row.number if self.row else 0
+        """The last row that is not data."""
+        return self.row.number if self.row else self.head[0].number - 1 if self.head else 0
 
 
 def find_header(
@@ -65,14 +66,19 @@ def find_header(
                 f"{table.name} has {counted(widest, 'column')} under {spelled(table.delimiter)}, "
                 f"but names has {len(names)}"
             )
-        if number is None and _keys(head[0]) != [name_key(name) for name in names]:
-            return Header(names, head)
+        if number is None:
+            head = list(dropwhile(lambda row: row.cells[0].startswith("# "), head)) or head
+            if _keys(head[0]) != [name_key(name) for name in names]:
+                return Header(names, head)
         return Header(names, head[1:], head[0])
     at = 0 if number is not None else _locate(table, head, wanted)
     row = head[at]
     for index, cell in enumerate(row.cells):
         if isinstance(cell, Fault):
             raise refusal(table.name, row.number, index, cell.cause)
+        if "\0" in clean(cell):
+            cause = 'the name holds zero bytes; pass encoding="utf-16" if the file is in UTF-16'
+            raise refusal(table.name, row.number, index, cause)
     return Header([column_name(cell) for cell in row.cells], head[at + 1 :], row)
 
 
@@ -83,13 +89,16 @@ def _keys(row: Row) -> list[str]:
 def _locate(table: Table, head: list[Row], wanted: list[str]) -> int:
     at = _under_titles(head)
     keys = {name_key(name) for name in wanted}
+    doubt = _doubt(table, head, at)
     if keys:
-        for index in [*range(at, len(head)), *range(at)]:
+        # A lower row is taken only for a reason, or a value could pass for a column's name.
+        width = len(filled(head[at]))
+        lower = [n for n in range(at + 1, len(head)) if doubt or len(filled(head[n])) > width]
+        for index in [at, *range(at), *lower[:20]]:
             if keys <= set(_keys(head[index])):
                 return index
         if keys & set(_keys(head[at])):
             return at  # the name that is wrong is reported later
-    doubt = _doubt(table, head, at)
     if doubt:
         raise refusal(table.name, head[at].number, None, doubt)
     return at
@@ -129,29 +138,74 @@ def _doubt(table: Table, head: list[Row], at: int) -> str | None:
     row, below = head[at], head[at + 1 :]
     cells = [clean(row.cells[index]) for index in filled(row)]
     confirm = f"pass header={row.number} if it is the header"
-    if at and table.delimiter == "," and len(head[0].cells) == 1:
-        split = [each for each in head[at:] if len(each.cells) > 1]
-        if all(map(_is_prose, split)) or all(_is_one_number(each) for each in split):
-            return (
-                f"this may be a header under a title, or one value with a comma; {confirm}, "
-                'or delimiter=";" if the table has one column'
-            )
-    if below and not _is_prose(below[0]):
-        caption = cells[0].endswith(":") and not all(cell.endswith(":") for cell in cells)
-        if caption or (_is_prose(row) and below[0].number > row.number + 1):
-            other = likelier_header(below) or below[0].number
-            return f"{listing(cells, 4)} looks like a title; {confirm}, or header={other}"
-    values = [cell for cell in cells if _is_value(cell)]
-    years = len(values) > 1 and all(map(_YEAR.fullmatch, values)) and values == sorted(set(values))
-    recurring = any(
-        sum(each.cells[index : index + 1] == [row.cells[index]] for each in below) > 1
-        for index in filled(row)
-    ) and not any(_keys(each) == _keys(row) for each in below)
-    if (values and not years) or recurring:
+    if at and _may_be_one_column(table, head, at):
+        other = ";" if table.delimiter == "," else ","
+        return (
+            f"this may be a header under a title, or one value that holds {table.delimiter!r}; "
+            f'{confirm}, or delimiter="{other}" if the table has one column'
+        )
+    if at == 1 and row.number == head[0].number + 1 and _is_bare_name(head[0]):
+        return (
+            f"this may be the header, or data under a header that names one column; "
+            f"{confirm}, or header={head[0].number} with names=[…] to name every column"
+        )
+    if _may_be_title(row, cells, below):
+        other_row = likelier_header(below) or below[0].number
+        return f"{listing(cells, 4)} looks like a title; {confirm}, or header={other_row}"
+    if _may_be_data(row, cells, below):
         lower = likelier_header(below, len(cells))
         hint = f", header={lower} if that row is" if lower else ""
         return f"{listing(cells, 4)} looks like data, not names; {confirm}{hint}, or {_NAMES}"
+    if below and all(len(each.cells) == 1 for each in head):
+        for delimiter in DELIMITERS:
+            counts = {each.cells[0].count(delimiter) for each in head}
+            if len(counts) == 1 and 0 not in counts:
+                return (
+                    f"every row is one cell that holds {delimiter!r}; {confirm} of a single "
+                    "column, or else split the cells into columns"
+                )
     return None
+
+
+def _may_be_one_column(table: Table, head: list[Row], at: int) -> bool:
+    if table.delimiter in (None, "\t") or len(head[0].cells) > 1:
+        return False
+    split = [row for row in head[at:] if len(row.cells) > 1]
+    if table.delimiter == "," and (all(map(_is_prose, split)) or all(map(_is_one_number, split))):
+        return True
+    return _is_bare_name(head[0]) and head[at].number == head[0].number + at
+
+
+def _is_bare_name(row: Row) -> bool:
+    """Whether the row is one word in small letters, as names are and titles are not."""
+    text = clean("".join(row.cells))
+    return text.islower() and text.isidentifier()
+
+
+def _may_be_title(row: Row, cells: list[str], below: list[Row]) -> bool:
+    if not below or _is_prose(below[0]):
+        return False
+    apart = below[0].number > row.number + 1
+    if len(cells) == 1:
+        alone = all(len(filled(each)) == 1 for each in below)
+        close = len(below) > 1 and below[-1].number - below[0].number == len(below) - 1
+        return alone and apart and close and not _is_bare_name(row)
+    if _is_prose(row):
+        return apart or any(map(_YEAR.search, cells))
+    return cells[0].endswith(":") and not all(cell.endswith(":") for cell in cells)
+
+
+def _may_be_data(row: Row, cells: list[str], below: list[Row]) -> bool:
+    """Whether it holds numbers or dates, other than rising years, or values that come again."""
+    values = [cell for cell in cells if _is_value(cell)]
+    if values:
+        years = all(map(_YEAR.fullmatch, values)) and values == sorted(set(values))
+        return not (years and len(values) > 1)
+    others = [each for each in below if _keys(each) != _keys(row)]
+    return any(
+        sum(each.cells[index : index + 1] == [row.cells[index]] for each in others) > 1
+        for index in filled(row)
+    )
 
 
 def _is_one_number(row: Row) -> bool:
@@ -193,10 +247,11 @@ def _check_lone(table: Table, row: Row, width: int) -> None:
     """Refuse a whole row in one cell: one with another delimiter, or in one pair of quotes."""
     for delimiter in DELIMITERS:
         if width > 1 and row.cells[0].count(delimiter) >= width - 1:
+            other = "" if delimiter == table.delimiter else f", or pass {spelled(delimiter)}"
             raise refusal(
                 table.name,
                 row.number,
                 0,
-                f"the whole row is in one cell, {quote(row.cells[0])}; it must be divided like "
-                f"the others, by {table.delimiter!r} outside quotes",
+                f"the whole row is in one cell, {quote(row.cells[0])}; divide it like the "
+                f"header, by {table.delimiter!r} outside quotes{other}",
             )

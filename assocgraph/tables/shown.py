@@ -10,6 +10,7 @@ from assocgraph.tables.cells import Fault, Number
 
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|(?i:general|am/pm|a/p|e[+-])|.', re.S)
 _ELAPSED = re.compile(r"(?i)\[(h+|m+|s+)\]")
+_CONDITION = re.compile(r"\[([<>=]+) *(-?\d+(?:\.\d*)?)\]")
 _DIGITS = ("0", "#", "?")
 _ROUNDING = Context(prec=1000, rounding=ROUND_HALF_UP)
 
@@ -27,8 +28,6 @@ def formatter(code: str, date1904: bool) -> Callable[[float], str]:
     letters = "".join(token for token in sections[0] if len(token) == 1).lower()
     if re.search("[ymdhs]", letters):
         return partial(_moment, letters, date1904)
-    if any(re.match(r"\[[<>=]", token) for section in sections for token in section):
-        sections = [["General"]]  # sections chosen by a condition
     return lambda value: Number(_number(sections, value), value)
 
 
@@ -42,7 +41,9 @@ def general(value: float) -> str:
 
 def _number(sections: list[list[str]], value: float) -> str:
     tokens, sign = sections[0], "-" if value < 0 else ""
-    if value < 0 and len(sections) > 1 and "@" not in sections[1]:
+    if any(map(_CONDITION.fullmatch, tokens)):  # as in Excel's format for phone numbers
+        tokens = next((each for each in sections if _applies(each, value)), ["General"])
+    elif value < 0 and len(sections) > 1 and "@" not in sections[1]:
         tokens, sign = sections[1], ""
         if not any(re.search(r"[-(−▲△]", _literal(token)) for token in tokens):
             sign = "-"  # the format marks it by colour alone, which a label cannot
@@ -61,6 +62,13 @@ def _number(sections: list[list[str]], value: float) -> str:
         return f"{value:.{decimals}E}"
     text = _fixed(tokens, spots, Decimal(general(abs(value))))
     return (sign if re.search("[1-9]", text) else "") + text or "0"
+
+
+def _applies(tokens: list[str], value: float) -> bool:
+    for found in filter(None, map(_CONDITION.fullmatch, tokens)):
+        limit = float(found[2])
+        return ("<" if value < limit else ">" if value > limit else "=") in found[1]
+    return True
 
 
 def _fixed(tokens: list[str], spots: list[int], amount: Decimal) -> str:

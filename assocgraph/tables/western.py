@@ -21,31 +21,37 @@ _ALPHABETS = [
         "áäéíóôúšž",  # the letters of Czech and Slovak that have the same bytes in Windows-1250
     )
 ]
-_LETTER = "a-zß-öø-ÿœšž"
-_VOWEL = "aeiouyà-æè-ïò-öø-ü"
+_L = "a-zß-öø-ÿœšž"  # letters
+_V = "aeiouyà-æè-ïò-öø-ü"  # vowels
+_BETWEEN = "’´·\xa0\xad–—…®™"
 _MISSPELT = re.compile(
-    "|".join(
-        [
-            # Symbols that stand for letters in other code pages.
-            rf"[{_LETTER}][^{_LETTER}’´·\xa0\xad–—…®™]+[{_LETTER}]",
-            rf"[^{_LETTER}„“‘’´«»‹¿¡°µ·•×\xa0\xad–—…®™€][{_LETTER}]",
-            rf"[{_LETTER}][^{_LETTER}”“‘’´«»›®™©…°²³ºª·×€\xa0\xad–—]",
-            rf"[{_LETTER}]{{2}}(?<![cdmk]m)³|[{_LETTER}]{{4}}[ºª]",
-            r"[ß-ÿ]{3}|[^\0-\x7f]{4}|\ufffd",
-            # Western letters in places where they are another language's letters.
-            rf"[ìò][{_LETTER}]|[^{_VOWEL}]ù[{_LETTER}]|[^ioq]ù|ÿ",
-            rf"ñ(?![{_VOWEL}])|õ(?!e)|ã(?![oe]|s?\b)|(?<=[^nmhçlv])ã\b|ß(?<![{_VOWEL}]ß)",
-            rf"[èê][{_VOWEL}kjzw]|\bè[{_LETTER}](?<!èr)|iè\b|ê(?![tmnlvpqc]|s?\b)|ê(?=c[^h])|iê",
-            rf"à[{_LETTER}]|\bø(?![{_LETTER}])[^ø]|ø[aiu]|[ptkdb]øe|[{_VOWEL}]ø|æ(?![^{_VOWEL}])",
-            rf"(?<![{_VOWEL}])(?<=[{_LETTER}])[šž](?![{_VOWEL}])|û(?![tlrncms]|\b)|î(?![tnlcm])",
-            rf"(?<![{_VOWEL}])ï|œ(?![uid])|ç(?![aouàâãáéêíóôõúû]|\b)",
-        ]
-    )
+    rf"""
+    # Symbols that stand for letters in other code pages.
+      [{_L}] [^{_L}{_BETWEEN}]+ [{_L}]
+    | [^{_L}{_BETWEEN}„“”‘«»‹¿¡°µ•×] [{_L}]
+    | [{_L}] [^{_L}{_BETWEEN}”“‘«»›©°²³ºª×€]
+    | [{_L}]{{2}} (?<![cdmk]m) ³ | [{_L}]{{4}} [ºª]
+    | [ß-ÿ]{{3}} | [^\0-\x7f]{{4}} | \ufffd
+    # Western letters where they stand for Central European or Baltic ones.
+    | ì[{_L}] | [^dsl]ì | ò[{_V}ks] | (?<![{_V}])ï | î(?![tnlcm]) | ÿ
+    | [^{_V}]ù[{_L}] | [^ioqs] (?<!men|per|irt) ù | û(?![tlrncms]|\b)
+    | ñ(?![{_V}]) | õ(?!e) | ã(?![oe]|s?\b) | (?<![nmhçlv]) (?<![cig]r) ã\b
+    | [èê][{_V}kjzw] | \bè(?![rx]|\b) | (?<![qgs])uè | aè | oè(?![mt]) | [^fothuscpl]è\b | èn[aoy]|èni\b
+    | ê(?![tmnlvq]|ch|pe|s?\b) | iê(?![ntm]) | æ(?![^{_V}]|isk) | œ(?![uid])
+    | ø[aiu] | [ptkdb]øe | [{_V}]ø(?!er|y) | ç(?![aouàâãáéêíóôõúû]|\b) | (?<![{_V}])ß
+    | (?<=[{_L}]) (?<![{_V}]) [šž] (?![{_V}]) | šf | \bž[^{_V}dlrv]
+    """,
+    re.VERBOSE,
 )
-# In Mac Roman and the DOS pages, small letters have the bytes of capitals and of dashes.
-_MISCASED = re.compile("[a-zß-ÿ][À-ÖØ-ÞŠŽŒŸ]|[a-z][–—][a-z]|^[À-ÖØ-Þ]{2}[a-z]|^[¿»«][a-z]+[ß-ÿ]*$")
+# In Mac Roman and the DOS pages, small letters have the bytes of capitals and of punctuation.
+_MISCASED = re.compile(
+    r"[a-zß-ÿ][À-ÖØ-ÞŠŽŒŸ] | ^[À-ÖØ-Þ]{2}[a-z] | [a-z]–[a-z] | —[a-z] | ^[…™][a-z]"
+    r"| ^¿(?!qu|c[uó]|dó|por|est)[a-z]"
+    r"| (?<!\b[oO]) ’ (?!(s|t|d|m|n|ll|re|ve)\b) [bcdfgj-np-tv-x]",
+    re.VERBOSE,
+)
 _ONLY_WESTERN = re.compile("[àèêñåæøãõ]")  # Windows-1250 has other letters for these bytes
-_ALONE = frozenset("àèéåøóáôíú")
+_ALONE = frozenset("àèéåøóáôíúäöü")
 
 
 def odd_words(words: list[bytes]) -> list[bytes]:
