@@ -35,6 +35,7 @@ def run(out: Path | None) -> None:
         )
         print(*_table_2(published, outputs), sep="\n")
         print(*_table_3(recalls), sep="\n")
+        print("\n  Table 2 comes out only if the code for Andromeda ends in a line break.")
         print(f"\nThe recalled pictures were read by {decoder_name()}.")
         if out is not None:
             _write(Path(out), memory, outputs, recalls)

@@ -19,7 +19,7 @@ def figure_3(memory: Memory, outputs: Mapping[str, Sequence[float]]) -> Figure:
     panels = figure.subplots(1, len(outputs), sharey=True)
     for axes, (name, q) in zip(panels, outputs.items(), strict=True):
         _bars(axes, memory[name], q, "%.2f")
-        axes.set(title=f"{name}, presented {list(memory[name])[q.index(max(q))]}", ylim=(0, 82))
+        axes.set(title=f"{name}\npresented: {list(memory[name])[q.index(max(q))]}", ylim=(0, 82))
     panels[0].set_ylabel("q")
     return figure
 
@@ -41,7 +41,10 @@ def figure_4(memory: Memory, recalls: Sequence[Recall]) -> Figure:
 
 def _bars(axes: Axes, ball: Ball, q: Sequence[float], form: str) -> None:
     colours = [_FIRED if each >= ball.threshold else _SILENT for each in q]
-    axes.bar_label(axes.bar(range(len(q)), q, color=colours), fmt=form, fontsize=8, padding=2)
+    bars = axes.bar(range(len(q)), q, color=colours)
+    for text, each in zip(axes.bar_label(bars, fmt=form, fontsize=8, padding=2), q, strict=True):
+        if 0 < each < ball.threshold:  # inside its bar, clear of the threshold's line
+            text.set_y(-11)
     axes.axhline(ball.threshold, color=_LINE, linestyle="--", linewidth=0.8, zorder=0)
     labels = [f"{number} {label}" for number, label in enumerate(ball)]
     axes.set_xticks(range(len(q)), labels, rotation=40, ha="right", rotation_mode="anchor")
