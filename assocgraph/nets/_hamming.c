@@ -9,25 +9,36 @@ typedef struct {
     int64_t base, *best, *histogram;
 } Hamming;
 
-/* The distances of `size` rows from `start` on. Two words a pass halve the traffic to the tile. */
+/* Two words of every row, and of the query. Taking them in pairs halves the passes over a tile. */
+typedef struct {
+    const uint64_t *a, *b;
+    uint64_t query_a, query_b, known_a, known_b;
+} Pair;
+
+INLINE Pair pair_at(const Hamming *job, Py_ssize_t word, Py_ssize_t start) {
+    const Py_ssize_t next = word + 1 < job->words ? word + 1 : word;
+    const uint64_t *rows = job->columns + start;
+    const Pair pair = {rows + word * job->stride, rows + next * job->stride, job->query[word],
+                       job->query[next], job->known[word], next > word ? job->known[next] : 0};
+    return pair;
+}
+
+INLINE uint64_t distance(Pair p, Py_ssize_t i) {
+    return POPCOUNT((p.a[i] ^ p.query_a) & p.known_a) + POPCOUNT((p.b[i] ^ p.query_b) & p.known_b);
+}
+
 INLINE void measure(const Hamming *job, Py_ssize_t start, Py_ssize_t size, uint64_t *tile) {
+    for (Py_ssize_t i = 0; i < size; i++) tile[i] = 0;
     for (Py_ssize_t word = 0; word < job->words; word += 2) {
-        const Py_ssize_t next = word + 1 < job->words ? word + 1 : word;
-        const uint64_t *a = job->columns + word * job->stride + start;
-        const uint64_t *b = job->columns + next * job->stride + start;
-        const uint64_t query_a = job->query[word], known_a = job->known[word];
-        const uint64_t query_b = job->query[next], known_b = next > word ? job->known[next] : 0;
-#define PAIR(i) (POPCOUNT((a[i] ^ query_a) & known_a) + POPCOUNT((b[i] ^ query_b) & known_b))
-        if (word == 0)
-            for (Py_ssize_t i = 0; i < size; i++) tile[i] = PAIR(i);
-        else if (known_a | known_b)
-            for (Py_ssize_t i = 0; i < size; i++) tile[i] += PAIR(i);
+        const Pair pair = pair_at(job, word, start);
+        if (pair.known_a | pair.known_b)
+            for (Py_ssize_t i = 0; i < size; i++) tile[i] += distance(pair, i);
     }
 }
 
 /* best holds base + (distance << 32 | row), ascending. With a histogram, distances are counted. */
 INLINE void hamming(const Hamming *job) {
-    uint64_t tile[TILE] = {0};
+    uint64_t tile[TILE];
     int64_t *best = job->best;
     const Py_ssize_t last = job->keep - 1;
     for (Py_ssize_t start = 0; start < job->count; start += TILE) {
@@ -39,9 +50,14 @@ INLINE void hamming(const Hamming *job) {
         }
         const int64_t room = best[last] - job->base - start;
         if (room <= 0) return; /* not even a row at distance 0 would get in */
-        measure(job, start, size, tile);
         const uint64_t too_far = (uint64_t)((room - 1) >> 32) + 1;
-        uint64_t closer = 0;
+        uint64_t closer = 0; /* its top bit is set by any distance below too_far */
+        if (job->words == 1 || job->words == 2) { /* serial labels: most tiles need no store */
+            const Pair pair = pair_at(job, 0, start);
+            for (Py_ssize_t i = 0; i < size; i++) closer |= distance(pair, i) - too_far;
+            if (!(closer >> 63)) continue;
+        }
+        measure(job, start, size, tile);
         for (Py_ssize_t i = 0; i < size; i++) closer |= tile[i] - too_far;
         if (!(closer >> 63)) continue;
         for (Py_ssize_t i = 0; i < size; i++) {

@@ -15,7 +15,6 @@ except ImportError:
     compiled = None
 
 Words = NDArray[np.uint64]
-FAR = np.iinfo(np.int64).max
 
 
 def as_words(rows: NDArray[np.uint8]) -> Words:
@@ -31,16 +30,16 @@ def nearest(
     """Merge the rows nearest to ``query`` in its ``known`` bits into ``best``.
 
     ``columns`` is (words, at least ``count``): one bit string runs down each column. A row enters
-    as ``base + (distance << 32 | row)``. ``best`` stays ascending; fill it with ``FAR`` at first.
+    as ``base + (distance << 32 | row)``. ``best`` stays ascending; fill it with a bound at first.
     """
     if compiled:
         compiled.hamming(columns, count, query, known, best, False, base)
     elif base < best[-1]:
         distances = _distances(columns, count, query, known)
-        bound = (int(best[-1]) - base) >> 32
-        if best[-1] == FAR and count >= len(best):
+        bound = min((int(best[-1]) - base) >> 32, 0xFFFF)
+        if best[0] == best[-1] and count >= len(best):
             # The nearest of a sample bound those of the whole, which spares sorting all rows.
-            bound = int(np.sort(distances[: max(len(best), 4096)])[len(best) - 1])
+            bound = min(bound, int(np.sort(distances[: max(len(best), 4096)])[len(best) - 1]))
         rows = np.flatnonzero(distances <= bound)
         entries = base + (distances[rows].astype(np.int64) << 32 | rows)
         best[:] = np.sort(np.concatenate([best, entries]))[: len(best)]

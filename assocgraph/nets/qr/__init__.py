@@ -16,7 +16,8 @@ from assocgraph.nets.qr import literal, match
 from assocgraph.nets.qr.decode import read_drawn
 from assocgraph.nets.qr.encode import encode
 from assocgraph.nets.qr.index import CodeIndex
-from assocgraph.nets.qr.look import Sighting, look
+from assocgraph.nets.qr.look import as_printed, look, outermost
+from assocgraph.nets.qr.sighting import Sighting
 from assocgraph.nets.qr.symbol import Code, layout, render
 from assocgraph.pictures import Picture, read_picture
 
@@ -35,13 +36,14 @@ class QrNet(Net[CodeIndex, Cue]):
             raise BadValueError("a QR ball takes no size: each label gets the smallest code")
 
     def trace(self, pattern: object) -> Trace:
-        sightings = look(_picture(pattern))
+        picture = _picture(pattern)
+        sightings = outermost(look(picture))
         if len({sighting.text for sighting in sightings}) > 1:
             raise BadValueError(f"the picture holds {len(sightings)} codes; crop it to one")
         if not sightings or sightings[0].text is None:
             found = "its code is too damaged to read" if sightings else "no code was found in it"
             raise BadValueError(f"cannot learn from the picture: {found}")
-        text, code = sightings[0].text, sightings[0].code
+        text, code = sightings[0].text, as_printed(picture, sightings[0])
         return Trace(code.pack() if code else encode([text])[0], text)
 
     def spell(self, labels: Sequence[str]) -> list[Trace]:
@@ -69,10 +71,10 @@ class QrNet(Net[CodeIndex, Cue]):
 
     def present(self, cue: object, known: object = None) -> Cue:
         picture = _picture(cue, known)
-        return look(picture) if self.rule == "robust" else picture
+        return outermost(look(picture)) if self.rule == "robust" else picture
 
     def present_all(self, picture: object) -> list[Cue]:
-        return [[sighting] for sighting in look(_picture(picture))]
+        return [[sighting] for sighting in look(_picture(picture), thorough=True)]
 
     def identify(self, cues: Sequence[Cue], shelf: Shelf[CodeIndex]) -> list[Verdict]:
         return [self._identify(cue, shelf) for cue in cues]
@@ -84,13 +86,28 @@ class QrNet(Net[CodeIndex, Cue]):
         if isinstance(cue, Picture):
             ids, q = literal.outputs(cue, shelf.index(), self.rule)
             return base.fire_largest(ids, q, self.threshold)
-        if len(cue) != 1:
-            return Verdict(base.SEVERAL if cue else base.NO_CODE)
-        sighting = cue[0]
-        if sighting.text is not None:
-            return _by_text(sighting.text, sighting.how, shelf)
-        assert sighting.grid is not None
-        return match.decide(match.shortlist(sighting.grid, shelf.index()))
+        if not cue:
+            return Verdict(base.NO_CODE)
+        if len({sighting.text for sighting in cue} - {None}) > 1:
+            return Verdict(base.SEVERAL)
+        # Copies of one label are one code. Those that read come first: they need no scan.
+        first, *others = sorted(cue, key=lambda sighting: sighting.text is None)
+        verdict = _judge(first, shelf)
+        for other in others:
+            if other.text is None and (
+                verdict.neuron is None or _judge(other, shelf).neuron != verdict.neuron
+            ):
+                return Verdict(base.SEVERAL)
+        return verdict
+
+
+def _judge(sighting: Sighting, shelf: Shelf[CodeIndex]) -> Verdict:
+    if sighting.text is not None:
+        return _by_text(sighting.text, sighting.how, shelf)
+    index = shelf.index()
+    lists = [match.shortlist(grid, index) for grid in sighting.grids]
+    best = max(lists, key=lambda fits: fits[0].score if fits else -math.inf)
+    return match.decide(best, attempts=len(lists))
 
 
 def _by_text(text: str, how: str, shelf: Shelf[CodeIndex]) -> Verdict:

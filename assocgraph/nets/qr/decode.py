@@ -13,13 +13,17 @@ from assocgraph.nets.qr.symbol import Bytes
 
 _QR, _ENABLE, _BINARY = 64, 0, 4  # zbar's ZBAR_QRCODE, ZBAR_CFG_ENABLE and ZBAR_CFG_BINARY
 _GREY = int.from_bytes(b"Y800", "little")
+# Not Micro QR: it has so few check bits that the finder of a damaged code can pass for one.
+_FORMATS = (zxingcpp.BarcodeFormat.QRCodeModel2, zxingcpp.BarcodeFormat.QRCodeModel1)
+
+Corners = NDArray[np.float64]  # (4, 2): x and y, in order around the code
 
 
 class Reading(NamedTuple):
-    """``corners`` is (4, 2), x and y, clockwise from the symbol's own top left."""
+    """A code that a decoder has read."""
 
     text: str
-    corners: NDArray[np.float64]
+    corners: Corners
 
 
 def decoder_name() -> str:
@@ -40,13 +44,18 @@ def read_drawn(pixels: Bytes) -> str | None:
 
 def read_zxing(pixels: Bytes, **options: Any) -> list[Reading]:
     """Every code that zxing-cpp reads. ``options`` go to its ``read_barcodes``."""
-    readings = []
-    for code in _zxing(pixels, **options):
-        at = code.position
-        corners = [(p.x, p.y) for p in (at.top_left, at.top_right, at.bottom_right, at.bottom_left)]
-        text = _utf8(code.bytes) or code.text  # .text follows the declared or likely charset
-        readings.append(Reading(text, np.array(corners, float)))
-    return readings
+    return [_reading(code) for code in _zxing(pixels, **options) if code.valid and code.bytes]
+
+
+def sweep_zxing(pixels: Bytes) -> tuple[list[Reading], list[Corners]]:
+    """The codes that zxing-cpp reads, and the corners of what it takes for codes and cannot."""
+    readings, unread = [], []
+    for code in _zxing(pixels, return_errors=True):
+        if code.valid and code.bytes:
+            readings.append(_reading(code))
+        else:
+            unread.append(_corners(code))
+    return readings, unread
 
 
 def read_zbar(pixels: Bytes) -> list[Reading]:
@@ -89,13 +98,20 @@ def read_zbar(pixels: Bytes) -> list[Reading]:
 
 
 def _zxing(pixels: Bytes, **options: Any) -> list[Any]:
-    found = zxingcpp.read_barcodes(
-        np.ascontiguousarray(pixels),
-        formats=zxingcpp.BarcodeFormat.QRCode,
-        text_mode=zxingcpp.TextMode.Plain,
-        **options,
+    return zxingcpp.read_barcodes(
+        np.ascontiguousarray(pixels), formats=_FORMATS, text_mode=zxingcpp.TextMode.Plain, **options
     )
-    return [code for code in found if code.valid and code.bytes]
+
+
+def _reading(code: Any) -> Reading:
+    # .text follows the declared or likely charset.
+    return Reading(_utf8(code.bytes) or code.text, _corners(code))
+
+
+def _corners(code: Any) -> Corners:
+    at = code.position
+    corners = (at.top_left, at.top_right, at.bottom_right, at.bottom_left)
+    return np.array([(corner.x, corner.y) for corner in corners], float)
 
 
 def _utf8(data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """A QR ball's codes in memory, arranged for Hamming scans."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,16 @@ from assocgraph.nets.hamming import Words, as_words
 from assocgraph.nets.qr.symbol import Bits, Bytes, layout
 from assocgraph.nets.rows import Rows
 
-SEGMENT = 1 << 16
+SEGMENT = 1 << 15  # half a megabyte of serial labels
 _ROWS_AT_ONCE = 4096  # unpacked to a byte a bit, these stay in the processor's cache
+
+
+class Query(NamedTuple):
+    """Find the codes nearest to ``bits`` where ``known``, at a distance of at most ``limit``."""
+
+    bits: Bits
+    known: Bits
+    limit: int = 1 << 30
 
 
 class Group:
@@ -32,8 +41,9 @@ class Group:
 
         words = -(-size // 8)
         self._tail: Words = np.zeros((words, 0), np.uint64)
-        self._segments: list[Words] = []
-        self._places = Rows(np.int32, 64 * words)  # each segment's varying bits, then -1
+        self._columns = Rows(np.uint64, SEGMENT)  # one block, so the system can use large pages
+        self._segments: list[slice] = []  # of the columns
+        self._places = Rows(np.intp, 64 * words)  # each segment's varying bits, then -1
         self._steady = Rows(np.uint64, words)  # its other bits, as a mask
         self._shared = Rows(np.uint64, words)  # and their values
 
@@ -55,34 +65,46 @@ class Group:
         self._tail[:, done - start : len(rows) - start] = as_words(rows[done:]).T
         self.varies |= np.bitwise_or.reduce(rows[done:] ^ rows[0])
 
-    def nearest(self, bits: Bits, known: Bits, keep: int) -> NDArray[np.int64]:
-        """The rows with the fewest differences from ``bits`` where ``known``, nearest first."""
-        best = np.full(min(keep, len(self)), hamming.FAR)
-        for number, (columns, count, query, mask, shared) in enumerate(self._scans(bits, known)):
-            hamming.nearest(columns, count, query, mask, best, shared << 32 | number * SEGMENT)
-        return best & 0xFFFFFFFF
+    def nearest(self, queries: Sequence[Query], keep: int) -> list[NDArray[np.int64]]:
+        """For each query, up to ``keep`` rows: the nearest first, and of equals the earliest."""
+        bounds = [query.limit + 1 << 32 for query in queries]
+        bests = [np.full(keep, bound) for bound in bounds]
+        prepared = [self._prepare(query) for query in queries]
+        # All queries pass over a segment while it is in the processor's cache.
+        for at, (columns, count) in enumerate(self._parts()):
+            words, start = len(columns), at * SEGMENT
+            for query, best, (bits, known, shared) in zip(queries, bests, prepared, strict=True):
+                if shared[at] <= query.limit:
+                    base = shared[at] << 32 | start
+                    hamming.nearest(columns, count, bits[at, :words], known[at, :words], best, base)
+        return [best[best < bound] & 0xFFFFFFFF for best, bound in zip(bests, bounds, strict=True)]
 
-    def histogram(self, bits: Bits, known: Bits) -> NDArray[np.int64]:
-        """How many codes differ from ``bits`` in 0, 1, 2, ... of the ``known`` bits."""
-        total = np.zeros(len(bits) + 65, np.int64)
-        for columns, count, query, mask, shared in self._scans(bits, known):
-            counts = hamming.histogram(columns, count, query, mask)
-            total[shared : shared + len(counts)] += counts
+    def histogram(self, query: Query) -> NDArray[np.int64]:
+        """How many codes lie at a distance of 0, 1, 2, ... from the query."""
+        total = np.zeros(len(query.bits) + 65, np.int64)
+        bits, known, shared = self._prepare(query)
+        for at, (columns, count) in enumerate(self._parts()):
+            words = len(columns)
+            counts = hamming.histogram(columns, count, bits[at, :words], known[at, :words])
+            total[shared[at] : shared[at] + len(counts)] += counts
         return total
 
-    def _scans(self, bits: Bits, known: Bits) -> Iterator[tuple[Words, int, Words, Words, int]]:
-        """For each segment and the tail: the scan's arguments, and the distance in steady bits."""
+    def _parts(self) -> list[tuple[Words, int]]:
+        """The segments and the tail: their columns, and how many codes they hold."""
+        full = [(self._columns.array[each], SEGMENT) for each in self._segments]
+        return [*full, (self._tail, len(self) % SEGMENT)]
+
+    def _prepare(self, query: Query) -> tuple[Words, Words, list[int]]:
+        """For each part: the query's bits and mask in its layout, and the distance in the rest."""
         both = np.zeros((2, 64 * len(self._tail) + 1), bool)  # place -1 is never known
-        both[0, : len(bits)], both[1, : len(bits)] = bits, known
-        query, mask = np.packbits(both[:, :-1], axis=1).view(np.uint64)
-        if self._segments:
-            differing = (self._shared.array ^ query) & self._steady.array & mask
-            shared = np.bitwise_count(differing).sum(axis=1).tolist()
-            queries, masks = np.packbits(both.take(self._places.array, axis=1), 2).view(np.uint64)
-            for at, columns in enumerate(self._segments):
-                words = len(columns)
-                yield columns, SEGMENT, queries[at, :words], masks[at, :words], shared[at]
-        yield self._tail, len(self) % SEGMENT, query, mask, 0
+        both[0, : len(query.bits)], both[1, : len(query.bits)] = query.bits, query.known
+        whole = np.packbits(both[:, None, :-1], axis=2).view(np.uint64)
+        if not self._segments:
+            return whole[0], whole[1], [0]
+        differing = (self._shared.array ^ whole[0]) & self._steady.array & whole[1]
+        parts = np.packbits(both.take(self._places.array, axis=1), axis=2).view(np.uint64)
+        bits, known = np.concatenate([parts, whole], axis=1)
+        return bits, known, [*np.bitwise_count(differing).sum(axis=1).tolist(), 0]
 
     def _add_segment(self, rows: Bytes) -> None:
         varies = np.bitwise_or.reduce(rows ^ rows[0])
@@ -93,7 +115,8 @@ class Group:
             part = slice(start, start + _ROWS_AT_ONCE)
             kept = np.unpackbits(rows[part], axis=1).take(places, axis=1)
             columns[:, part] = as_words(np.packbits(kept, axis=1)).T
-        self._segments.append(columns)
+        self._segments.append(slice(len(self._columns), len(self._columns) + len(columns)))
+        self._columns.extend(columns)
         spare = 64 * len(self._tail) - len(places)
         self._places.extend([np.pad(places, (0, spare), constant_values=-1)])
         self._steady.extend(as_words(~varies[None]))

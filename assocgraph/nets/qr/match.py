@@ -7,6 +7,8 @@ evidence is in the check bits, less the number of neurons that had the same chan
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -16,7 +18,7 @@ from numpy.typing import NDArray
 from assocgraph import learning
 from assocgraph.nets.base import AMBIGUOUS, CANDIDATES, MATCHED, TOO_DAMAGED, Verdict
 from assocgraph.nets.qr.grid import UNSURE, Grid, Pose, Soft
-from assocgraph.nets.qr.index import CodeIndex, Group
+from assocgraph.nets.qr.index import CodeIndex, Group, Query
 from assocgraph.nets.qr.series import another_number_fits
 from assocgraph.nets.qr.symbol import BORDER, blocks, data_bytes
 
@@ -42,7 +44,7 @@ class Fit:
     score: float  # log odds over random modules
     q: float
 
-    @cached_property
+    @property
     def neuron(self) -> int:
         return int(self.group.ids.array[self.row])
 
@@ -61,16 +63,43 @@ class Fit:
 
 def shortlist(grid: Grid, index: CodeIndex) -> list[Fit]:
     """The stored codes that explain the grid best, best first, each neuron once."""
-    fits: list[Fit] = []
-    for pose in grid.poses:
-        if group := index.groups.get((grid.version, pose.level)):
-            soft = grid.payload(pose)
-            rows = group.nearest(soft > 0, abs(soft) >= UNSURE, SHORTLIST)
-            fits += _fits(grid, pose, group, rows, soft)
-    best: dict[int, Fit] = {}
+    return shortlists([grid], index)[0]
+
+
+def shortlists(grids: Sequence[Grid], index: CodeIndex) -> list[list[Fit]]:
+    """``shortlist`` of each grid. A large ball is read from memory once for all of them."""
+    lists: list[list[Fit]] = [[] for _ in grids]
+    for rank in range(max((len(grid.poses) for grid in grids), default=0)):
+        asking = defaultdict(list)
+        for grid, fits in zip(grids, lists, strict=True):
+            for pose in grid.poses[rank : rank + 1]:
+                if group := index.groups.get((grid.version, pose.level)):
+                    asking[group].append((grid, pose, grid.payload(pose), fits))
+        for group, asks in asking.items():
+            found = group.nearest([_query(*ask) for ask in asks], SHORTLIST)
+            for (grid, pose, soft, fits), rows in zip(asks, found, strict=True):
+                if len(rows):
+                    fits[:] = _best(fits + _fits(grid, pose, group, rows, soft))
+    return lists
+
+
+def _query(grid: Grid, pose: Pose, soft: Soft, fits: list[Fit]) -> Query:
+    """The search for one more pose. It skips codes too far away to displace any of ``fits``."""
+    strength = abs(soft)
+    query = Query(soft > 0, strength >= UNSURE)
+    if len(fits) < SHORTLIST:
+        return query
+    strength *= 1 - 2 * _noise(grid)
+    spare = float(np.log1p(strength).sum()) + pose.log_share - fits[-1].score
+    costs = np.sort(2 * np.arctanh(strength[query.known])).cumsum()  # of 1, 2, ... wrong bits
+    return query._replace(limit=int(costs.searchsorted(spare + 1e-6)))
+
+
+def _best(fits: list[Fit]) -> list[Fit]:
+    best: dict[tuple[Group, int], Fit] = {}
     for fit in sorted(fits, key=lambda fit: -fit.score):
-        best.setdefault(fit.neuron, fit)
-    return list(best.values())
+        best.setdefault((fit.group, fit.row), fit)
+    return list(best.values())[:SHORTLIST]
 
 
 def decide(fits: list[Fit], attempts: int = 1) -> Verdict:
@@ -122,7 +151,7 @@ def _rivals(fit: Fit, soft: Soft, split: int) -> float:
     """In effect, how many stored codes fit the cue's data bits as well as this one does."""
     known = abs(soft) >= UNSURE
     known[split:] = False
-    counts = fit.group.histogram(soft > 0, known)
+    counts = fit.group.histogram(Query(soft > 0, known))
     distances = np.flatnonzero(counts)
     own = np.count_nonzero(known & (fit.agree < 0))
     weights = np.exp(_log_odds(fit.error_rate) * np.minimum(own - distances, 8))

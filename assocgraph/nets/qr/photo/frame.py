@@ -1,0 +1,94 @@
+"""Find which square of a lattice is the code, when any of its finder patterns may be gone."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from assocgraph.nets.qr.grid import Soft
+from assocgraph.nets.qr.photo.scene import Scene
+from assocgraph.nets.qr.photo.tones import centres, darkness
+from assocgraph.nets.qr.photo.warp import Box, Reals, Warp
+from assocgraph.nets.qr.symbol import layout
+
+_TRUST = 0.6  # a fixed module is taken to be right 80% of the time
+_MARGIN = 2  # modules of quiet zone that are looked at
+# A busy module differs from its neighbours. About half of a code's are, and none of a margin's.
+_BUSY_INSIDE = 0.15  # log odds for each one inside the frame,
+_BUSY_SHARE = 0.25  # beyond this share,
+_BUSY_AROUND = 0.5  # and against each one in the quiet zone
+
+
+class Frame(NamedTuple):
+    """``score`` is, roughly, the log odds of a code in this box over random modules."""
+
+    score: float
+    box: Box
+
+
+def frames_near(scene: Scene, warp: Warp, seen: Box) -> list[Frame]:
+    """For each size of code that ``seen`` could be a good part of, its best place. Best first."""
+    width, height = seen.right - seen.left, seen.bottom - seen.top
+    longest = min(177, max(width, height))
+    sides = [side for side in range(21, 178, 4) if 0.7 * longest - 12 < side < 1.2 * longest + 10]
+    across, down = (max(0, sides[-1] - each) + _MARGIN for each in (width, height))
+    window = Box(seen.left - across, seen.top - down, seen.right + across, seen.bottom + down)
+    return _frames(darkness(*centres(scene, warp, window)), window, sides)
+
+
+def score_of(scene: Scene, warp: Warp, box: Box) -> float:
+    """The score of one frame."""
+    window = box.grown(_MARGIN)
+    greys, known = centres(scene, warp, window)
+    soft = darkness(greys, known)
+    inside = np.s_[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+    soft[inside] = darkness(greys[inside], known[inside])  # whatever shines beside the code
+    return _frames(soft, window, [box.right - box.left])[0].score
+
+
+def _frames(soft: Soft, window: Box, sides: list[int]) -> list[Frame]:
+    shape = [fft.next_fast_len(each, True) for each in soft.shape]
+    # log(1 + trust * soft * sign) is a part that is odd in the sign plus a part that is even.
+    parts = np.array([np.arctanh(_TRUST * soft), np.log1p(-((_TRUST * soft) ** 2)) / 2])
+    spectra = fft.rfft2(parts[:, None, _MARGIN:, _MARGIN:].astype(np.float32), shape)
+    busy = _busy(soft)
+    found = []
+    for side in sides:
+        inside = _sums(busy, side)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+        around = _sums(busy, side + 2 * _MARGIN) - inside
+        rows, columns = inside.shape
+        sums = fft.irfft2(spectra * fft.rfft2(_signs(side), shape).conj(), shape)
+        odd, even = sums[:, :, :rows, :columns]
+        scores = (abs(odd) + even).max(axis=0)  # abs: the code may be light on dark
+        scores += _BUSY_INSIDE * (inside - _BUSY_SHARE * side**2) - _BUSY_AROUND * around
+        row, column = divmod(int(scores.argmax()), columns)
+        left, top = window.left + column + _MARGIN, window.top + row + _MARGIN
+        found.append(Frame(float(scores[row, column]), Box(left, top, left + side, top + side)))
+    return sorted(found, reverse=True)
+
+
+@lru_cache(maxsize=16)
+def _signs(side: int) -> Reals:
+    """(2, 4, side, side): in each quarter turn, the fixed modules' signs and their places."""
+    plan = layout((side - 17) // 4)
+    signs = np.zeros(side * side, np.float32)
+    signs[plan.fixed] = plan.fixed_dark * 2.0 - 1
+    turns = np.array([np.rot90(signs.reshape(side, side), turn) for turn in range(4)])
+    return np.array([turns, abs(turns)])
+
+
+def _busy(soft: Soft) -> Reals:
+    """Summed-area table of how much each module differs from its neighbours both ways: 0 to 1.
+
+    A straight border, such as a code's own outline or the edge of its label, counts for nothing.
+    """
+    padded = np.pad(soft, 1, mode="edge")
+    across = np.maximum(-soft * padded[1:-1, 2:], -soft * padded[1:-1, :-2])
+    down = np.maximum(-soft * padded[2:, 1:-1], -soft * padded[:-2, 1:-1])
+    busy = np.clip(2 * np.minimum(across, down), 0, 1)
+    return np.pad(busy.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+
+
+def _sums(table: Reals, side: int) -> Reals:
+    return table[side:, side:] - table[:-side, side:] - table[side:, :-side] + table[:-side, :-side]

@@ -1,0 +1,120 @@
+"""Follow the rows and columns of modules across a photo.
+
+Whatever a code says and however many of its modules are wrong, its edges lie on the lines between
+modules. So the strength of edges repeats once a module, and the phase of that wave says how far
+a warp is off. (Receivers recover a clock in this way: Oerder and Meyr's square-law timing.)
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from assocgraph.nets.qr.photo.scene import Plane, Scene
+from assocgraph.nets.qr.photo.warp import Box, Ties, Warp
+from assocgraph.nets.qr.symbol import Bits
+
+_FINE = 4  # samples a module
+_WAVE = np.exp(2j * np.pi * (np.arange(_FINE) + 0.5) / _FINE).astype(np.complex64)
+_REACH = 184  # modules from the start: a little more than the largest code
+_IN_STEP = 0.12  # the least part of a node's edges that is in step with the lattice
+_WEIGHT = 150.0  # of a node whose edges are all in step
+_FEWEST = 6  # nodes
+
+
+class Survey(NamedTuple):
+    """A box measured at its nodes, one for each 2 × 2 modules. ``waves`` is (2, rows, columns):
+    for u and for v, the edges' offset as an angle and their unanimity as a length up to 1."""
+
+    warp: Warp
+    box: Box
+    waves: NDArray[np.complex64]
+
+    def in_step(self) -> Bits:
+        return self.waves.real.min(axis=0) > _IN_STEP
+
+    def ties(self, nodes: Bits) -> Ties:
+        rows, columns = np.nonzero(nodes)
+        waves = self.waves[:, rows, columns]
+        places = np.column_stack([self.box.left + 2.0 * columns, self.box.top + 2.0 * rows]) + 1
+        seen = self.warp.points(places + np.angle(waves).T / (2 * np.pi))
+        return Ties(places, seen, _WEIGHT * abs(waves).prod(axis=0).astype(float) + 1e-3)
+
+
+def survey(scene: Scene, warp: Warp, box: Box, contrast: float) -> Survey:
+    """Measure a box. ``contrast`` is the code's; edges much fainter than that do not count."""
+    box = box._replace(
+        right=box.right + (box.right - box.left) % 2, bottom=box.bottom + (box.bottom - box.top) % 2
+    )
+    greys, known = scene.sample(warp, box, _FINE)
+    greys -= ndimage.uniform_filter(greys, 4 * _FINE + 1)
+    spread = ndimage.uniform_filter(abs(greys), 4 * _FINE + 1)
+    sharp = np.tanh(1.5 * greys / (spread + 0.2 * contrast))  # steepens blurred edges
+    across, down = _waves(sharp, known), _waves(sharp.T, known.T).T
+    return Survey(warp, box, np.array([across, down]))
+
+
+def contrast_of(scene: Scene, warp: Warp, box: Box) -> float:
+    """How far the greys in a box lie from their median, typically."""
+    greys = scene.sample(warp, box, 2)[0]
+    return float(abs(greys - np.median(greys)).mean()) + 0.5
+
+
+def grow(scene: Scene, warp: Warp) -> tuple[Warp, Box] | None:
+    """Spread from a warp that is right around (0, 0) for as far as the lattice goes on."""
+    box = Box(-4, -4, 4, 4)
+    contrast = contrast_of(scene, warp, box)
+    held = np.zeros((_REACH, _REACH), bool)
+    held[_nodes(box)] = True
+    most = stalls = 0
+    while stalls < 2:
+        stride = max(1 + (most > 0), (box.right - box.left + box.bottom - box.top) // 20)
+        window = Box(*np.clip(box.grown(2 * stride), -_REACH, _REACH).tolist())
+        measured = survey(scene, warp, window, contrast)
+        good = measured.in_step()
+        nodes = ndimage.binary_dilation(held[_nodes(window)] & good, np.ones((3, 3)), stride, good)
+        count = np.count_nonzero(nodes)
+        if count < _FEWEST:
+            return None
+        warp = Warp.fit(measured.ties(nodes))
+        held[_nodes(window)] = nodes
+        rows, columns = np.nonzero(nodes)
+        left, top = window.left + 2 * int(columns.min()), window.top + 2 * int(rows.min())
+        box = Box(left, top, left + 2 * int(np.ptp(columns)) + 2, top + 2 * int(np.ptp(rows)) + 2)
+        stalls = 0 if count > 1.04 * most else stalls + 1
+        most = max(most, count)
+    return (warp, box) if most >= 4 * _FEWEST else None
+
+
+def settle(
+    scene: Scene, warp: Warp, box: Box, anchors: Ties | None = None, rounds: int = 3
+) -> tuple[Warp, float]:
+    """Fit a warp to the edges in a code's box; and say how well they keep step, up to 1."""
+    contrast = contrast_of(scene, warp, box)
+    measured = survey(scene, warp, box, contrast)
+    for _ in range(rounds):
+        nodes = measured.waves.real.min(axis=0) > 0
+        if np.count_nonzero(nodes) < _FEWEST:
+            break
+        warp = Warp.fit(measured.ties(nodes).plus(anchors))
+        measured = survey(scene, warp, box, contrast)
+    return warp, float(measured.waves.real.mean())
+
+
+def _nodes(box: Box) -> tuple[slice, slice]:
+    left, top, right, bottom = ((at + _REACH) // 2 for at in box)
+    return np.s_[top:bottom, left:right]
+
+
+def _waves(sharp: Plane, known: Plane) -> NDArray[np.complex64]:
+    """The waves of the edges that rows of modules cross."""
+    rows = sharp[1::_FINE] + sharp[2::_FINE]
+    edges = np.zeros(rows.shape, np.float32)
+    sure = known[1::_FINE]
+    edges[:, 1:-1] = (rows[:, 2:] - rows[:, :-2]) ** 2 * sure[:, 2:] * sure[:, :-2]
+    phases = edges.reshape(len(rows) // 2, 2, -1, 2, _FINE).sum(axis=(1, 3))
+    around = ndimage.correlate1d(ndimage.correlate1d(phases, [0.4, 1, 0.4], 0), [0.4, 1, 0.4], 1)
+    # A node with no edges of its own takes none from its neighbours: quiet zones stop the spread.
+    own = np.minimum(phases.sum(axis=2) / 2, 1)
+    return (around @ _WAVE) * (own * 2**0.5 / (around.sum(axis=2) + 8))

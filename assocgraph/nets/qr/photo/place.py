@@ -1,0 +1,124 @@
+"""Turn a clue to a code into its place in the photo, and a place into modules."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from assocgraph.nets.base import CLEANED
+from assocgraph.nets.qr.decode import Corners
+from assocgraph.nets.qr.grid import Grid
+from assocgraph.nets.qr.outline import size
+from assocgraph.nets.qr.photo.finders import Triple
+from assocgraph.nets.qr.photo.frame import frames_near, score_of
+from assocgraph.nets.qr.photo.lattice import grow, settle
+from assocgraph.nets.qr.photo.scene import Scene
+from assocgraph.nets.qr.photo.tones import centres, darkness, sharpened
+from assocgraph.nets.qr.photo.warp import Box, Reals, Ties, Warp
+from assocgraph.nets.qr.sighting import Sighting, restore
+from assocgraph.nets.qr.symbol import layout
+
+_SIDES = range(21, 178, 4)
+_SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+_SURE = 5.0  # Grid.z: the best of all frames over random modules stays below this
+_LEAST_SEEN = 0.3  # of the modules that carry data
+_CLOSE_CALL = 10.0  # between the scores of frames
+# How far to look for ink and paper, and how much blur to undo.
+_TREATMENTS = ((2.0, 0.0), (4.0, 1.0), (1.3, 0.0), (3.0, 2.5))
+
+
+@dataclass(frozen=True)
+class Place:
+    """A box of modules that may be a code. ``step``: how well its edges keep to the lattice."""
+
+    scene: Scene
+    warp: Warp
+    box: Box
+    step: float = 0.0
+
+    @cached_property
+    def corners(self) -> Corners:
+        return self.warp.corners(self.box)
+
+    @cached_property
+    def score(self) -> float:
+        """For choosing between places that overlap."""
+        return score_of(self.scene, self.warp, self.box) + 40 * self.step
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self._treated(*_TREATMENTS[0])
+
+    @cached_property
+    def grids(self) -> list[Grid]:
+        """The modules under each treatment."""
+        return [self.grid, *(self._treated(*each) for each in _TREATMENTS[1:])]
+
+    def is_code(self) -> bool:
+        """Whether the fixed modules are there beyond chance, with data between them."""
+        seen = np.count_nonzero(self.grid.flat) - self.grid.weight
+        return self.grid.z >= _SURE and seen >= _LEAST_SEEN * len(self.grid.plan.payload)
+
+    def read(self) -> Sighting | None:
+        """The code as printed, if error correction can restore it."""
+        if found := restore(self.grid, self.corners, CLEANED):
+            return found
+        others = (restore(grid, self.corners, CLEANED) for grid in self.grids[1:])
+        return next(filter(None, others), None)
+
+    @cached_property
+    def _centres(self) -> tuple[Reals, Reals]:
+        return centres(self.scene, self.warp, self.box)
+
+    def _treated(self, reach: float, amount: float) -> Grid:
+        greys, known = self._centres
+        return Grid(darkness(sharpened(greys, known, amount), known, reach))
+
+
+def from_seed(scene: Scene, origin: Reals, axes: Reals) -> Iterator[Place]:
+    """From a few modules anywhere in a code; ``origin`` is a corner of one."""
+    if grown := grow(scene, Warp.affine(origin, axes)):
+        warp, seen = grown
+        frames = frames_near(scene, warp, seen)
+        for score, box in frames[:2]:
+            if score > max(0.0, frames[0].score - _CLOSE_CALL):
+                settled, step = settle(scene, warp, box)
+                yield Place(scene, settled, box, step)
+
+
+def from_triple(scene: Scene, triple: Triple) -> Iterator[Place]:
+    """From three finder patterns."""
+    sides = [side for side in _SIDES if abs(side - triple.side) < 3 + 0.1 * side]
+    return _from_ties(scene, {side: triple.ties(side) for side in sides}, anchored=True)
+
+
+def from_corners(scene: Scene, corners: Corners) -> Iterator[Place]:
+    """From a decoder's outline, which does not say how many modules it holds."""
+    sides = [side for side in _SIDES if side <= 1.05 * size(corners)]
+    ties = {side: Ties(_SQUARE * side, corners, np.full(4, 1000.0)) for side in sides}
+    return _from_ties(scene, ties, anchored=False)
+
+
+def _from_ties(scene: Scene, ties: dict[int, Ties], anchored: bool) -> Iterator[Place]:
+    """The size whose fixed modules fit best: first bent to its edges, then flat."""
+    if not ties:
+        return
+    warps = {side: Warp.fit(each, bent=False) for side, each in ties.items()}
+    ranked = sorted(warps, key=lambda side: -_likeness(scene, warps[side], side))
+    for side in ranked[:2]:
+        box = Box(0, 0, side, side)
+        settled, step = settle(scene, warps[side], box, ties[side] if anchored else None)
+        yield Place(scene, settled, box, step)
+        yield Place(scene, warps[side], box)
+        if step > 0.5:
+            return
+
+
+def _likeness(scene: Scene, warp: Warp, side: int) -> float:
+    """How well the fixed modules fit, if the corner between the finders is at the origin."""
+    plan = layout((side - 17) // 4)
+    rows, columns = np.divmod(plan.fixed, side)
+    greys = scene.at(warp, Box(0, 0, side, side), np.column_stack([columns, rows]) + 0.5)
+    greys -= greys.mean()
+    return float(abs(greys @ plan.fixed_dark) / (np.linalg.norm(greys) + 1e-6))

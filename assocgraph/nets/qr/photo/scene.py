@@ -1,0 +1,139 @@
+"""A photo at every scale, and the means to sample it."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from scipy import ndimage
+
+from assocgraph.nets.qr.photo.warp import Box, Reals, Warp
+from assocgraph.nets.qr.symbol import Bytes
+from assocgraph.pictures import Picture
+
+Plane = NDArray[np.float32]
+
+_WHOLE = 2_300_000  # pixels: a larger scale is searched only where it is busiest
+_ENLARGED = 100_000  # pixels: a smaller picture is also searched at twice its size
+_SMALLEST = 40  # pixels a side
+_OVERHEAD = 6000  # samples that take as long as the work around any one sampling
+_TILE = 64
+_CROP = 6  # tiles a side
+_CROPS = 4  # for each scale that is not searched whole
+
+
+class View(NamedTuple):
+    """A part of the photo at one scale, evened out: positive where lighter than its surroundings.
+
+    Its point p is the photo's ``origin + scale * p``.
+    """
+
+    even: Plane
+    origin: Reals
+    scale: float
+
+    def pixels(self) -> Bytes:
+        """The same for a decoder."""
+        return np.clip(self.even * 100 + 128, 0, 255).astype(np.uint8)
+
+
+class Scene:
+    """``levels[k]`` is the photo reduced 2**k times. Missing parts are a flat, middle grey."""
+
+    def __init__(self, picture: Picture) -> None:
+        pixels, known = picture.pixels, picture.known
+        self._known = None
+        if known is not None:
+            grey = pixels.mean(where=known) if known.any() else 0
+            pixels = np.where(known, pixels, np.uint8(grey))
+            self._known = _halvings(known * np.uint8(255))
+        self.levels = _halvings(pixels)
+        self.effort = 0  # in samples taken: a clock that runs the same on every machine
+
+    def sample(self, warp: Warp, box: Box, per_module: int) -> tuple[Plane, Plane]:
+        """The box seen square on: its greys, and from 0 to 1 whether each is known."""
+        level = self._level(warp, box)
+        x, y = warp.mesh(*box.steps(per_module))
+        self.effort += x.size + _OVERHEAD
+        height, width = self.levels[0].shape
+        known = ((x >= 0) & (x <= width) & (y >= 0) & (y <= height)).astype(np.float32)
+        x, y = x / 2**level, y / 2**level
+        if self._known:
+            known *= interpolate(self._known[level], x, y) / 255
+        return interpolate(self.levels[level], x, y), known
+
+    def at(self, warp: Warp, box: Box, places: Reals) -> Plane:
+        """The greys at (n, 2) places in the box."""
+        level = self._level(warp, box)
+        self.effort += len(places) + _OVERHEAD // 4
+        return interpolate(self.levels[level], *warp.points(places).T / 2**level)
+
+    def _level(self, warp: Warp, box: Box) -> int:
+        """The smallest that still shows the box's modules well; reducing has averaged its noise."""
+        return min(int(math.log2(max(warp.pitch(box) / 3.5, 1))), len(self.levels) - 1)
+
+    @cached_property
+    def views(self) -> list[View]:
+        """What to search, coarsest first. A code's modules are 3 to 6 pixels wide in one."""
+        views = []
+        for level, pixels in reversed(list(enumerate(self.levels))):
+            for left, top, part in _parts(pixels):
+                views.append(View(_even(part), np.array([left, top]) * 2.0**level, 2.0**level))
+        if self.levels[0].size <= _ENLARGED:
+            image = Image.fromarray(self.levels[0])
+            larger = image.resize((2 * image.width, 2 * image.height), Image.Resampling.BICUBIC)
+            views.append(View(_even(np.asarray(larger)), np.zeros(2), 0.5))
+        return views
+
+
+def interpolate(plane: Bytes | Plane, x: Reals, y: Reals) -> Plane:
+    """The values between pixels; outside the plane, those of its edge."""
+    height, width = plane.shape
+    at = [np.clip(y - 0.5, 0, height - 1), np.clip(x - 0.5, 0, width - 1)]
+    return ndimage.map_coordinates(plane, at, np.float32, order=1, mode="nearest")
+
+
+def _halvings(pixels: Bytes) -> list[Bytes]:
+    levels = [pixels]
+    while min(levels[-1].shape) >= 2 * _SMALLEST:
+        levels.append(np.asarray(Image.fromarray(levels[-1]).reduce(2)))
+    return levels
+
+
+def _parts(pixels: Bytes) -> Iterator[tuple[int, int, Bytes]]:
+    """The whole, or if that is too large, the crops with most edges in both directions."""
+    if pixels.size <= _WHOLE:
+        yield 0, 0, pixels
+        return
+    rows, columns = pixels.shape[0] // _TILE, pixels.shape[1] // _TILE
+    if not rows or not columns:
+        return
+    tiles = pixels[: rows * _TILE, : columns * _TILE].reshape(rows, _TILE, columns, _TILE)
+    sparse = tiles[:, ::3, :, ::3].astype(np.int16)
+    busy = np.minimum(*(abs(np.diff(sparse, axis=axis)).mean(axis=(1, 3)) for axis in (1, 3)))
+    for _ in range(_CROPS):
+        row, column = divmod(int(busy.argmax()), columns)
+        if busy[row, column] < 2:
+            return
+        top, left = (max(0, int((at + 0.5 - _CROP / 2) * _TILE)) for at in (row, column))
+        yield left, top, pixels[top : top + _CROP * _TILE, left : left + _CROP * _TILE]
+        busy[max(0, row - 2) : row + 3, max(0, column - 2) : column + 3] = 0
+
+
+def _even(pixels: Bytes) -> Plane:
+    """Take out shadow and glare: subtract the local mean and divide by the local contrast."""
+    values = pixels.astype(np.float32)
+    values -= _surroundings(values)
+    # The floor keeps the last bit of a flat area from being blown up into a pattern.
+    return values / (_surroundings(np.abs(values)) + np.float32(1))
+
+
+def _surroundings(values: Plane) -> Plane:
+    """The mean over about 30 pixels, computed at a quarter of the size."""
+    image = Image.fromarray(values)
+    small = ndimage.gaussian_filter(np.asarray(image.reduce(4)), 2.2, truncate=2.5)
+    box = (0, 0, image.width / 4, image.height / 4)
+    return np.asarray(Image.fromarray(small).resize(image.size, Image.Resampling.BILINEAR, box))
