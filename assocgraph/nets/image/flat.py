@@ -22,10 +22,17 @@ def readings(cue: Plate) -> Iterator[Plate]:
     if side is not None and (side & cue.known).any():
         yield cue._replace(known=cue.known & ~side)
     yield cue
-    blocks = _blocks(values, tolerance, margin=1 + cue.resampled)
-    rest = cue.known & ~blocks
-    # What is left of a drawing without its background fits every drawing that has more strokes.
-    if (blocks & cue.known).any() and rest.any() and _detailed(values)[rest].mean() >= DETAIL:
+    centres = _flat_centres(values, tolerance)
+    if not centres.any():
+        return
+    rest = cue.known & ~_windows(centres, margin=1 + cue.resampled)
+    if not rest.any() or _detailed(values)[rest].mean() < DETAIL:
+        # A drawing without its background would fit every drawing that has more strokes.
+        border = np.hstack([values[:, 0], values[:, -1], values[:, :, 0], values[:, :, -1]])
+        background = np.median(border, axis=1)[:, None, None]
+        centres &= (np.abs(values - background) > tolerance).any(axis=0)
+        rest = cue.known & ~_windows(centres, margin=1 + cue.resampled)
+    if (rest != cue.known).any():
         yield cue._replace(known=rest)
 
 
@@ -46,11 +53,18 @@ def _side(values: NDArray[Any], tolerance: float, margin: int) -> Mask | None:
     return found
 
 
-def _blocks(values: NDArray[Any], tolerance: float, margin: int) -> Mask:
-    """Every pixel in a large flat window. A window may hang halfway over an edge."""
-    reach = [max(1, round(side * BLOCK / 2)) for side in values.shape[1:]]
-    spread = _greatest(values, *reach) + _greatest(-values, *reach)
-    return _greatest((spread <= tolerance).all(axis=0), reach[0] + margin, reach[1] + margin)
+def _flat_centres(values: NDArray[Any], tolerance: float) -> Mask:
+    """The centres of large flat windows. A window may hang halfway over an edge."""
+    reach = _reach(values, 0)
+    return (_greatest(values, *reach) + _greatest(-values, *reach) <= tolerance).all(axis=0)
+
+
+def _windows(centres: Mask, margin: int) -> Mask:
+    return _greatest(centres, *_reach(centres, margin))
+
+
+def _reach(values: NDArray[Any], margin: int) -> list[int]:
+    return [max(1, round(side * BLOCK / 2)) + margin for side in values.shape[-2:]]
 
 
 def _detailed(values: NDArray[Any]) -> Mask:

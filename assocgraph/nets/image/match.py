@@ -1,6 +1,7 @@
 """The robust rule: search a ball with each reading of a cue until one names a neuron."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from assocgraph.nets.image.flat import readings
 from assocgraph.nets.image.index import Bank, PictureIndex
 
 SHORTLIST = 16
+LONGLIST = 64  # for a cue smaller than the net, whose blur favours smooth pictures in the scan
 
 
 class _Search(NamedTuple):
@@ -29,11 +31,15 @@ def identify(cues: Sequence[Plate], index: PictureIndex) -> list[Verdict]:
     plans = {at: _plan(cue, index) for at, cue in enumerate(cues)}
     while searches := {at: step for at, plan in plans.items() if (step := next(plan, None))}:
         shortlists = {}
-        for bank in index.grey, index.colour, index.faded:
-            asking = [at for at, search in searches.items() if bank in search.banks]
+        for bank, keep in product((index.grey, index.colour, index.faded), (SHORTLIST, LONGLIST)):
+            asking = [
+                at
+                for at, (reading, banks) in searches.items()
+                if bank in banks and keep == (SHORTLIST if reading.size == index.size else LONGLIST)
+            ]
             if asking:
                 plates = [resize(searches[at].reading, index.size) for at in asking]
-                for at, rows in zip(asking, bank.shortlists(plates, SHORTLIST), strict=True):
+                for at, rows in zip(asking, bank.shortlists(plates, keep), strict=True):
                     shortlists[at, bank] = rows
         for at, search in searches.items():
             verdict = _decide(search, [shortlists[at, bank] for bank in search.banks], index)
