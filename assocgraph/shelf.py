@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from os.path import commonprefix
 from typing import Any, NamedTuple
 
 from assocgraph.errors import BadTypeError, BadValueError, StoreError, UnknownNameError
@@ -136,7 +137,15 @@ def _suggest(wanted: str, names: Iterable[str]) -> str:
     by_key: dict[str, list[str]] = {}
     for name in sorted(names):
         by_key.setdefault(fold(name)[:80], []).append(name)
-    keys = difflib.get_close_matches(fold(wanted)[:80], by_key, n=3)
+    typed = fold(wanted)[:80]
+    keys = difflib.get_close_matches(typed, by_key, n=_SEARCHED_FOR_TYPOS)
+    keys.sort(  # serial labels tie; a slip is likelier late in a label than early
+        key=lambda key: (
+            -difflib.SequenceMatcher(None, key, typed).ratio(),
+            -len(commonprefix([key, typed])),
+            key,
+        )
+    )
     close = [name for key in keys for name in by_key[key]][:3]
     return f"; did you mean {_listed(close, 'or')}?" if close else ""
 

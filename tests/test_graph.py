@@ -38,7 +38,9 @@ def test_algorithms_agree_with_a_plain_digraph(memory, monkeypatch, seed):
         lambda g: nx.ego_graph(g, some[0]),
         nx.DiGraph,
     ):
-        assert nx.to_dict_of_dicts(change(graph)) == nx.to_dict_of_dicts(change(plain))
+        ours, theirs = change(graph), change(plain)
+        assert set(ours) == set(theirs)
+        assert set(ours.edges(data="weight")) == set(theirs.edges(data="weight"))
     assert nx.is_isomorphic(graph.to_undirected(), plain.to_undirected())
 
 

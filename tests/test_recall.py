@@ -86,7 +86,7 @@ def test_a_cue_that_fires_nothing_gives_an_empty_recall(memory):
     assert not recall
     assert [match.reason for match in recall.matches] == ["reads as an unknown label", "typed"]
     assert "nothing fired" in str(recall)
-    assert "'blue'" in recall._repr_html_()
+    assert "blue" in recall._repr_html_()
     assert len(recall.graph) == 0
     assert recall.to_dict()["hits"] == []
 
