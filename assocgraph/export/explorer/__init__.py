@@ -1,0 +1,141 @@
+"""The offline page: the diagram as data, and the script and style of this folder, in one file."""
+
+import base64
+import hashlib
+import json
+import re
+from html import escape
+from importlib.resources import files
+from typing import Any, BinaryIO
+
+from assocgraph.export.diagram import data_uri, diagram, portrait
+from assocgraph.export.layout import FEW_LINKS, PADDING
+from assocgraph.export.layout.routes import ARROW
+from assocgraph.export.network import Network, css
+from assocgraph.export.style import tint
+from assocgraph.learning import THETA, THRESHOLD
+from assocgraph.recall import Recall
+from assocgraph.text import printable
+
+_SCRIPTS = ("recall.js", "paint.js", "stage.js", "panel.js", "search.js", "main.js")
+_MOST_EXACT = 300  # neurons; among more, photos are smaller and may be JPEG
+
+
+def write(network: Network, file: BinaryIO) -> None:
+    script, style = "\n".join(['"use strict";', *map(_source, _SCRIPTS)]), _source("page.css")
+    data = json.dumps(_data(network), separators=(",", ":"))
+    parts = {
+        "title": escape(network.title),
+        # The browser itself then refuses any other script, and any request.
+        "policy": f"default-src 'none'; img-src data:; script-src {_digest(script)}; "
+        f"style-src {_digest(style)}; base-uri 'none'; form-action 'none'",
+        "style": style,
+        "data": data.replace("<", "\\u003c"),
+        "script": script,
+    }
+    # In one pass, so that a label is never taken for a slot.
+    file.write(re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], _source("page.html")).encode())
+
+
+def _source(name: str) -> str:
+    return files(__name__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+def _data(network: Network) -> dict[str, Any]:
+    plan = diagram(network, zoomable=True)
+    layout, exact = plan.layout, len(network) <= _MOST_EXACT
+    panels = {panel.ball: panel for panel in layout.panels}
+    balls = [
+        {
+            "name": printable(ball.name),
+            "short": plan.titles[at][0],
+            "count": plan.titles[at][1],
+            "kind": ball.net.kind,
+            "colour": css(ball.colour),
+            "edge": css(tint(ball.colour, 0.55)),
+            "ground": css(tint(ball.colour, 0.07)),
+            "left": round(panels[at].left, 1),
+            "right": round(panels[at].right, 1),
+            "twoLines": plan.cards[at].has_two_lines,
+            "indent": plan.cards[at].indent,
+            **plan.cards[at]._asdict(),
+        }
+        for at, ball in enumerate(network.balls)
+    ]
+    neurons = [
+        {
+            "ball": int(network.ball[at]),
+            "label": printable(network.labels[at]),
+            "short": plan.labels[at],
+            "q": _own_output(network, at),
+            "x": round(x, 1),
+            "y": round(y, 1),
+            "width": layout.sizes[at, 0],
+            "picture": data_uri(portrait(network, at, 256 if exact else 96), exact=exact),
+        }
+        for at, (x, y) in enumerate(layout.centres.tolist())
+    ]
+    links = [
+        [*link, round(width, 2), [round(v, 1) for point in route for v in (point.real, point.imag)]]
+        for link, width, route in zip(
+            network.links(), plan.widths.tolist(), plan.routes, strict=True
+        )
+    ]
+    return {
+        "summary": network.summary(),
+        "remarks": network.remarks,
+        "width": layout.width,
+        "height": layout.height,
+        "opacity": plan.opacity,
+        "padding": PADDING,
+        "arrow": ARROW,
+        "fewLinks": FEW_LINKS,
+        "threshold": THRESHOLD,
+        "balls": balls,
+        "neurons": neurons,
+        "links": links,
+        "chains": network.chains,
+        "fired": None if network.recall is None else _fired(network.recall),
+    }
+
+
+def _own_output(network: Network, at: int) -> float:
+    """The strength of a typed cue."""
+    if network.balls[network.ball[at]].net.rule != "published":
+        return THETA
+    neuron = network.neuron(at)
+    return float(neuron.v @ neuron.w)
+
+
+def _fired(recall: Recall) -> dict[str, Any]:
+    """A finished recall. A way is [neuron, the way before it, strength, depth, backward].
+
+    With several cues a path may pass neurons that are no hits: ``passed`` has their labels.
+    """
+    if not (fired := recall._fired):
+        return {"ways": [], "hits": [], "passed": []}
+    ways, best = fired.ways, fired.best[: fired.hits].tolist()
+    needed: set[int] = set()
+    for way in best:
+        while way >= 0 and way not in needed:
+            needed.add(way)
+            way = int(ways.parent[way])
+    number = {way: at for at, way in enumerate(sorted(needed))}
+    rows = sorted(set(recall._rows[list(number)].tolist()))
+    neuron = {row: at for at, row in enumerate(rows)}
+    return {
+        "ways": [
+            [
+                neuron[recall._rows[way]],
+                number.get(ways.parent[way], -1),
+                *(column[way].item() for column in (ways.strength, ways.depth, ways.backward)),
+            ]
+            for way in number
+        ],
+        "hits": [number[way] for way in best],
+        "passed": [printable(fired.labels[row], 40) for row in rows[fired.hits :]],
+    }

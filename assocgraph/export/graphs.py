@@ -1,0 +1,163 @@
+"""GraphML, GEXF, node-link JSON and DOT, a line at a time, so that size costs little memory."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from assocgraph.export.layout import lay_out
+from assocgraph.export.network import Network, css
+from assocgraph.export.style import figure, tint
+from assocgraph.text import printable
+
+_XML_HEAD = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# A parser would turn raw tabs and line ends into spaces or line feeds.
+_XML_MARKS = re.compile('[&<>"\t\n\r\x85\u2028]')
+_XML_NAMES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+_DOT_PIECE = 2_000  # characters; Graphviz's scanner gives up at 16,384 bytes in one string
+_DOT_LABEL = 80
+
+
+def graphml(network: Network, vectors: bool) -> Iterator[str]:
+    yield _XML_HEAD + '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    for name, kind in ({"label": "string"} | _types(network, vectors, "int")).items():
+        yield f'<key id="{name}" for="node" attr.name="{name}" attr.type="{kind}"/>\n'
+    yield '<key id="weight" for="edge" attr.name="weight" attr.type="double"/>\n'
+    yield '<graph edgedefault="directed">\n'
+    for at, data in enumerate(_xml_nodes(network, vectors)):
+        values = "".join([f'<data key="{name}">{value}</data>' for name, value in data.items()])
+        yield f'<node id="n{at}">{values}</node>\n'
+    for source, target, weight in network.links():
+        value = f'<data key="weight">{weight!r}</data>'
+        yield f'<edge source="n{source}" target="n{target}">{value}</edge>\n'
+    yield "</graph>\n</graphml>\n"
+
+
+def gexf(network: Network, vectors: bool) -> Iterator[str]:
+    space = "http://www.gexf.net/1.2draft"
+    yield _XML_HEAD + f'<gexf xmlns="{space}" xmlns:viz="{space}/viz" version="1.2">\n'
+    yield '<graph defaultedgetype="directed" mode="static">\n<attributes class="node">\n'
+    for name, kind in _types(network, vectors, "integer").items():
+        yield f'<attribute id="{name}" title="{name}" type="{kind}"/>\n'
+    yield "</attributes>\n<nodes>\n"
+    layout = lay_out(network, np.full((len(network), 2), (90.0, 36.0)), drawn=False)
+    places = (layout.centres - np.array([layout.width, layout.height]) / 2).tolist()
+    colours = ['<viz:color r="{}" g="{}" b="{}"/>'.format(*ball.colour) for ball in network.balls]
+    for at, data in enumerate(_xml_nodes(network, vectors)):
+        label, (x, y) = data.pop("label"), places[at]
+        values = "".join(
+            [f'<attvalue for="{key}" value="{value}"/>' for key, value in data.items()]
+        )
+        yield (
+            f'<node id="n{at}" label="{label}"><attvalues>{values}</attvalues>'
+            f'{colours[network.ball[at]]}<viz:position x="{x:.1f}" y="{-y:.1f}" z="0.0"/>'
+            '<viz:size value="10.0"/></node>\n'
+        )
+    yield "</nodes>\n<edges>\n"
+    for at, (source, target, weight) in enumerate(network.links()):
+        yield f'<edge id="{at}" source="n{source}" target="n{target}" weight="{weight!r}"/>\n'
+    yield "</edges>\n</graph>\n</gexf>\n"
+
+
+def node_link(network: Network, vectors: bool) -> Iterator[str]:
+    """A node's id is [ball, label], which networkx reads as the node of ``memory.graph``."""
+    yield '{"directed": true, "multigraph": false, "graph": {}, "nodes": ['
+    ids = []
+    for at, data in enumerate(_nodes(network, vectors)):
+        ids.append(json.dumps([data["ball"], data["label"]]))
+        yield f'{"," if at else ""}\n{{"id": {ids[at]}, {json.dumps(data)[1:]}'
+    yield '\n], "edges": ['
+    for at, (source, target, weight) in enumerate(network.links()):
+        ends = f'"source": {ids[source]}, "target": {ids[target]}'
+        yield f'{"," if at else ""}\n{{{ends}, "weight": {weight!r}}}'
+    yield "\n]}\n"
+
+
+def dot(network: Network, vectors: bool) -> Iterator[str]:
+    yield "digraph memory {\n"
+    yield 'graph [rankdir=LR, ranksep=0.7, nodesep=0.15, fontname="Helvetica", style=rounded];\n'
+    yield 'node [shape=box, style="rounded,filled", fontname="Helvetica", fontsize=12];\n'
+    yield 'edge [color="#667085", fontname="Helvetica", fontsize=10, arrowsize=0.7];\n'
+    order = np.argsort(network.ball, kind="stable")
+    ends = np.searchsorted(network.ball[order], np.arange(len(network.balls) + 1))
+    for place, ball in enumerate(network.balls):
+        title, colour = _dot_string(_dot_text(ball.name)), css(ball.colour)
+        yield f'subgraph cluster_{place} {{\nlabel={title}; color="{colour}";\n'
+        yield f'node [color="{colour}", fillcolor="{css(tint(ball.colour, 0.1))}"];\n'
+        for at in order[ends[place] : ends[place + 1]].tolist():
+            data = _data(network, at, vectors)
+            for key in ("ball", "label"):
+                if (shown := _dot_text(data[key])) != data[key]:
+                    data[f"exact_{key}"], data[key] = quote(data[key], safe=""), shown
+            values = ", ".join(f"{key}={_dot_string(str(value))}" for key, value in data.items())
+            yield f"n{at} [{values}];\n"
+        yield "}\n"
+    heaviest = float(network.weights.max(initial=0)) or 1.0
+    for source, target, weight in network.links():
+        look = f'label="{figure(weight)}", penwidth={0.5 + 1.5 * (weight / heaviest):.2f}'
+        yield f"n{source} -> n{target} [weight={_dot_number(weight)}, {look}];\n"
+    yield "}\n"
+
+
+def xml(text: str) -> str:
+    """Text for an element or an attribute. What XML cannot hold is written as an escape."""
+    text = _NOT_XML.sub(lambda match: printable(match[0]), text)
+    return _XML_MARKS.sub(lambda match: _XML_NAMES.get(match[0]) or f"&#{ord(match[0])};", text)
+
+
+def _data(network: Network, at: int, vectors: bool) -> dict[str, Any]:
+    ball, label = network.node(at)
+    data: dict[str, Any] = {"ball": ball, "label": label}
+    if network.recall is not None:
+        data |= {"strength": network.recall[at].strength, "depth": network.recall[at].depth}
+    if vectors:
+        data["v"] = network.neuron(at).v.tolist()
+    return data
+
+
+def _nodes(network: Network, vectors: bool) -> Iterator[dict[str, Any]]:
+    return (_data(network, at, vectors) for at in range(len(network)))
+
+
+def _xml_nodes(network: Network, vectors: bool) -> Iterator[dict[str, Any]]:
+    for data in _nodes(network, vectors):
+        for key in ("ball", "label"):
+            if _NOT_XML.search(data[key]):
+                data[f"exact_{key}"] = quote(data[key], safe="")
+            data[key] = xml(data[key])
+        yield data
+
+
+def _types(network: Network, vectors: bool, whole: str) -> dict[str, str]:
+    """The attributes of ``_xml_nodes`` besides the label."""
+    types = {"ball": "string"}
+    if any(_NOT_XML.search(ball.name) for ball in network.balls):
+        types["exact_ball"] = "string"
+    if any(map(_NOT_XML.search, network.labels)):
+        types["exact_label"] = "string"
+    if network.recall is not None:
+        types |= {"strength": "double", "depth": whole}
+    return types | ({"v": "string"} if vectors else {})
+
+
+def _dot_text(text: str) -> str:
+    """Graphviz expands backslashes and entities in a label, and fails on a very wide one."""
+    return printable(text, _DOT_LABEL).replace("\\", "\\\\").replace("&", "&amp;")
+
+
+def _dot_string(text: str) -> str:
+    pieces = (text[at : at + _DOT_PIECE] for at in range(0, len(text), _DOT_PIECE))
+    return " + ".join('"' + piece.replace('"', '\\"') + '"' for piece in pieces)
+
+
+def _dot_number(weight: float) -> str:
+    """``dot`` pulls on an edge by the whole number that its weight starts with, and a large pull
+    overflows. With an exponent the value stays exact and the pull small."""
+    plain = repr(weight)
+    if weight < 1000 and "e" not in plain:
+        return plain
+    return f'"{np.format_float_scientific(weight, trim="-")}"'

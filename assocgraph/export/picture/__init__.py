@@ -1,0 +1,139 @@
+"""A network as a still picture, composed once for both SVG and PNG."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from assocgraph.export.diagram import SMALL, TITLE, Diagram, diagram, portrait
+from assocgraph.export.layout import FEW_LINKS, PADDING
+from assocgraph.export.network import Network
+from assocgraph.export.picture.shapes import Arrow, Box, Picture, Scene, Text, points
+from assocgraph.export.style import INK, MUTED, WHITE, figure, shortened, text_width, tint
+from assocgraph.text import printable
+
+_MARGIN = 24.0
+
+
+def compose(network: Network, spell: Callable[[str], str] = str) -> Scene:
+    """``spell`` rewrites text that the output cannot show."""
+    plan = diagram(network, zoomable=False, spell=spell)
+    scene = Scene(network.title)
+    # The caption grows with the picture, which is seen as a whole first.
+    zoom = float(np.clip(max(plan.layout.width, plan.layout.height) / 1400, 1, 2.5))
+    width, top = _caption(scene, network, plan, spell, zoom)
+    origin = complex(_MARGIN, math.ceil(top))
+    scene.size = complex(
+        math.ceil(width + 2 * _MARGIN), math.ceil(origin.imag + plan.layout.height + _MARGIN)
+    )
+    _panels(scene, network, plan, origin)
+    arrows = [
+        Arrow(
+            [origin + point for point in route], thickness, network.balls[ball].colour, plan.opacity
+        )
+        for route, thickness, ball in zip(
+            plan.routes, plan.widths.tolist(), network.ball[network.sources], strict=True
+        )
+    ]
+    scene.shapes += sorted(arrows, key=lambda arrow: arrow.width)
+    for at in range(len(network)):
+        _card(scene, network, plan, origin, at)
+    if 0 < len(arrows) <= FEW_LINKS:
+        _weights(scene, network, plan, origin, arrows)
+    return scene
+
+
+def _caption(
+    scene: Scene, network: Network, plan: Diagram, spell: Callable[[str], str], zoom: float
+) -> tuple[float, float]:
+    """The title, the counts and a key to the weights. Gives the picture's width, and their end."""
+    summary, weights = network.summary(), network.weights
+    samples = []
+    if len(weights) > FEW_LINKS and weights.min() == weights.max():
+        summary += f", each of weight {figure(weights[0])}"
+    elif len(weights) > FEW_LINKS:
+        summary += ". Weights:"
+        samples = [weights.argmin(), weights.argmax()]
+    lines = [
+        (network.title, 19 * zoom),
+        *((line, 12.5 * zoom) for line in [summary, *network.remarks]),
+    ]
+    width, y = plan.layout.width, _MARGIN - 8
+    for at, (line, size) in enumerate(lines):
+        line = shortened(spell(line), size, max(plan.layout.width, 800))
+        room = text_width(line, size) * (1.02 if at else 1.12)
+        y += 1.5 * size
+        scene.details.append(
+            Text(complex(_MARGIN, y), line, size, MUTED if at else INK, room, not at)
+        )
+        for link in samples if at == 1 else ():
+            start, text = complex(_MARGIN + room + size, y - 0.35 * size), figure(weights[link])
+            route = [start + step * size for step in range(4)]
+            scene.shapes.append(Arrow(route, plan.widths[link], MUTED, 0.85))
+            length = 1.05 * text_width(text, size)
+            scene.details.append(Text(complex(route[-1].real + 13, y), text, size, MUTED, length))
+            room += 4 * size + 13 + length
+        width = max(width, room)
+    return width, y + 16 * zoom
+
+
+def _panels(scene: Scene, network: Network, plan: Diagram, origin: complex) -> None:
+    for ball, left, right, _ in plan.layout.panels:
+        colour, (name, count) = network.balls[ball].colour, plan.titles[ball]
+        size = complex(right - left, plan.layout.height)
+        scene.shapes.append(Box(origin + left, size, 12, tint(colour, 0.07)))
+        start, room = origin + left + PADDING, right - left - 1.5 * PADDING
+        scene.details.append(Text(start + 24j, name, TITLE, colour, room, bold=True))
+        scene.details.append(Text(start + 40j, count, SMALL, MUTED, room))
+
+
+def _card(scene: Scene, network: Network, plan: Diagram, origin: complex, at: int) -> None:
+    ball = network.ball[at]
+    card, colour, note = plan.cards[ball], network.balls[ball].colour, plan.notes[at]
+    size = complex(*plan.layout.sizes[at])
+    corner = origin + complex(*np.round(plan.layout.centres[at] - plan.layout.sizes[at] / 2))
+    is_cue = network.recall is not None and not network.recall[at].depth
+    edge = (colour, 2.5) if is_cue else (tint(colour, 0.55), 1.0)
+    tip = ": ".join(printable(text, 500) for text in network.node(at))
+    scene.shapes.append(Box(corner, size, min(7, card.height / 5), WHITE, *edge, tip))
+    if card.side:
+        image = portrait(network, at, int(2 * card.side))
+        extent = complex(*image.size) * card.side / max(image.size)
+        middle = corner + (card.inset + card.side / 2) * (1 + 1j)
+        scene.details.append(Picture(middle - extent / 2, extent, image))
+    start = corner + complex(card.indent, card.height / 2 + 0.35 * card.font)
+    room = size.real - card.indent - 3
+    if note and card.has_two_lines:
+        start -= 0.55j * card.font
+        scene.details.append(Text(start + 1.12j * card.font, note, SMALL, MUTED, room))
+    scene.details.append(Text(start, plan.labels[at], card.font, INK, room))
+
+
+def _weights(
+    scene: Scene, network: Network, plan: Diagram, origin: complex, arrows: list[Arrow]
+) -> None:
+    """Write each weight on its link, where it is furthest from other links and covers nothing."""
+    steps = 24
+    courses = [points(arrow.route, steps) for arrow in arrows]
+    every = np.concatenate(courses)
+    owners = np.repeat(np.arange(len(courses)), [len(course) for course in courses])
+    taken = plan.layout.centres @ np.array([1, 1j]) + origin
+    extents = plan.layout.sizes @ np.array([1, 1j])
+    for link, (arrow, course) in enumerate(zip(arrows, courses, strict=True)):
+        text = figure(network.weights[link])
+        size = complex(text_width(text, SMALL) + 8, 14)
+        along = np.arange(len(course)) % steps
+        inside = (along > 2) & (along < steps - 2)
+        spots = course[inside]
+        apart, needed = spots[:, None] - taken, (extents + size) / 2
+        covered = (needed.real + 1 - np.abs(apart.real)).clip(0, size.real) * (
+            needed.imag + 1 - np.abs(apart.imag)
+        ).clip(0, size.imag)
+        near = spots[:, None] - every[owners != link]
+        clear = np.hypot(near.real / size.real, near.imag / size.imag).min(axis=1, initial=1.0)
+        off_middle = np.abs(along[inside] / steps - 0.5)
+        spot = spots[(covered.sum(axis=1) / 20 - clear + 0.5 * off_middle).argmin()]
+        taken, extents = np.append(taken, spot), np.append(extents, size)
+        scene.shapes.append(Box(spot - size / 2, size, 7, WHITE, tint(arrow.colour, 0.3), 0.75))
+        baseline = spot + 0.35j * SMALL
+        scene.details.append(Text(baseline, text, SMALL, arrow.colour, size.real, centred=True))

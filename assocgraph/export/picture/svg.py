@@ -1,0 +1,79 @@
+"""A scene as SVG. Text stays text, and codes are paths, so that both are sharp at any size."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from assocgraph.export.diagram import data_uri
+from assocgraph.export.graphs import xml
+from assocgraph.export.network import Network, css
+from assocgraph.export.picture import compose
+from assocgraph.export.picture.shapes import Arrow, Box, Picture, Text
+
+_FONTS = "Helvetica, Arial, 'Liberation Sans', sans-serif"
+
+
+def write(network: Network, file: BinaryIO) -> None:
+    scene = compose(network)
+    width, height = int(scene.size.real), int(scene.size.imag)
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
+        f'width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
+        f'font-family="{_FONTS}" xml:space="preserve">',
+        f"<title>{xml(scene.title)}</title>",
+        f'<rect width="{width}" height="{height}" fill="#fff"/>',
+        *(_box(each) if isinstance(each, Box) else _arrow(each) for each in scene.shapes),
+        '<g pointer-events="none">',  # so that a card's tip shows over its label too
+        *(_text(each) if isinstance(each, Text) else _picture(each) for each in scene.details),
+        "</g>\n</svg>\n",
+    ]
+    file.write("\n".join(lines).encode())
+
+
+def _box(box: Box) -> str:
+    edge = f' stroke="{css(box.edge)}" stroke-width="{box.thickness:g}"' if box.edge else ""
+    tip = f"<title>{xml(box.tip)}</title>" if box.tip else ""
+    look = f'rx="{box.radius:g}" fill="{css(box.fill)}"{edge}'
+    return f"<rect {_frame(box.corner, box.size)} {look}>{tip}</rect>"
+
+
+def _arrow(arrow: Arrow) -> str:
+    colour, course = css(arrow.colour), f"M{_pairs(arrow.route[:1])}C{_pairs(arrow.route[1:])}"
+    return (
+        f'<path d="{course}" fill="none" stroke="{colour}" stroke-width="{arrow.width:.2f}" '
+        f'stroke-opacity="{arrow.opacity:.2f}"/><path d="M{_pairs(arrow.head())}z" fill="{colour}"/>'
+    )
+
+
+def _text(text: Text) -> str:
+    look = ' font-weight="bold"' * text.bold + ' text-anchor="middle"' * text.centred
+    return (
+        f'<text x="{text.at.real:.1f}" y="{text.at.imag:.1f}" font-size="{text.size:.3g}" '
+        f'fill="{css(text.colour)}"{look}>{xml(text.text)}</text>'
+    )
+
+
+def _picture(picture: Picture) -> str:
+    if not picture.is_code:
+        source = data_uri(picture.image, exact=True)
+        return f'<image {_frame(picture.corner, picture.size)} xlink:href="{source}"/>'
+    # The light border makes each row begin and end outside a dark run.
+    rows, columns = np.nonzero(np.diff(np.asarray(picture.image), axis=1))
+    runs = zip(rows[::2], columns[::2] + 1, columns[1::2] - columns[::2], strict=True)
+    path = "".join(f"M{x} {y}h{length}v1h-{length}z" for y, x, length in runs)
+    scale = picture.size.real / picture.image.width
+    return (
+        f'<path transform="translate({_pairs([picture.corner])}) scale({scale:.4g})" d="{path}"/>'
+    )
+
+
+def _frame(corner: complex, size: complex) -> str:
+    return (
+        f'x="{corner.real:.1f}" y="{corner.imag:.1f}" '
+        f'width="{size.real:.1f}" height="{size.imag:.1f}"'
+    )
+
+
+def _pairs(points: list[complex]) -> str:
+    return " ".join(f"{point.real:.1f},{point.imag:.1f}" for point in points)
