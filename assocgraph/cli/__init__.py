@@ -1,30 +1,147 @@
 """The command line. The library is imported inside the commands, so that --help is quick."""
 
+import os
+import signal
 import sys
+import threading
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, NoReturn
 
 import click
 
+from assocgraph.cli import edit, identify, info, labels, learn, load, recall
+from assocgraph.cli.restate import restate
+from assocgraph.cli.terminal import Status, prepare_streams, warn
 from assocgraph.errors import AssocGraphError
 
+__all__ = ["main"]
 
-@click.group()
+# As a shell reports death by a signal: 128 and the signal's number.
+_INTERRUPTED, _PIPE_CLOSED, _TERMINATED = 130, 141, 143
+
+
+class _Commands(click.Group):
+    """Reports failures itself: click would exit with 1, which here means that nothing fired."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def make_context(self, *args: Any, **options: Any) -> click.Context:
+        with self._reporting(None):
+            return super().make_context(*args, **options)
+
+    def invoke(self, ctx: click.Context) -> NoReturn:
+        with self._reporting(ctx):
+            status = super().invoke(ctx)
+            print(end="", flush=True)
+        sys.exit(int(status or Status.FOUND))
+
+    @contextmanager
+    def _reporting(self, ctx: click.Context | None) -> Iterator[None]:
+        try:
+            yield
+            return
+        except click.exceptions.Exit:
+            raise
+        except (KeyboardInterrupt, click.Abort):
+            warn("Interrupted.")
+            sys.exit(_INTERRUPTED)
+        except BrokenPipeError:
+            _drop_output()
+            sys.exit(_PIPE_CLOSED)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+        except click.UsageError as error:
+            where = error.ctx.command_path if error.ctx else "assocgraph"
+            usage = error.ctx.get_usage().split("\n") if error.ctx else []
+            warn(f"Error: {error.format_message()}", *usage, f"See '{where} --help'.")
+        except AssocGraphError as error:
+            command = self.commands.get(ctx.invoked_subcommand or "") if ctx else None
+            warn(f"Error: {restate(error, command or self)}")
+        except OSError as error:  # such as a full disk under standard output
+            _drop_output()
+            name = f" ({error.filename!r})" if error.filename else ""
+            warn(f"Error: {error.strerror or error}{name}")
+        except MemoryError:
+            warn("Error: there is not enough memory")
+        except Exception:
+            warn(*traceback.format_exc().splitlines(), "This is a fault in assocgraph.")
+        sys.exit(int(Status.ERROR))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="assocgraph", message="%(prog)s %(version)s")
 def cli() -> None:
-    """An associative memory in one file."""
+    """An associative memory in one file, the STORE.
+
+    \b
+    From a spreadsheet to an answer:
+      assocgraph load things.db inventory.xlsx
+      assocgraph recall things.db asset=P-100
+
+    The exit status is 0 if something was found, 1 if nothing fired and 2 after an error.
+    """
 
 
-@cli.command()
-@click.option("--out", type=click.Path(path_type=Path), metavar="DIR")
+@click.command(short_help="Run the paper's experiment.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Also write the recalled pictures and Figures 3 and 4 to this folder.",
+)
 def demo(out: Path | None) -> None:
-    """Run the paper's experiment."""
+    """Run the paper's experiment, and print its Tables 2 and 3 beside the published values."""
     from assocgraph.demo import run
 
     run(out)
 
 
-def main() -> None:
+for _command in (
+    load.load,
+    learn.learn,
+    recall.recall,
+    identify.identify,
+    recall.spread,
+    info.info,
+    labels.labels,
+    recall.export,
+    edit.add_ball,
+    edit.unlearn,
+    edit.forget,
+    info.check,
+    demo,
+):
+    cli.add_command(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with its status."""
+    prepare_streams()
+    with _tidy_on_sigterm():
+        cli.main(arguments, prog_name="assocgraph")
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """Leave by an exception, so that drafts are removed and workers stopped."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:
-        cli(prog_name="assocgraph")
-    except AssocGraphError as error:
-        click.echo(f"Error: {error}", err=True)
-        sys.exit(2)
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _drop_output() -> None:
+    """If standard output cannot be written, keep Python from complaining of it at exit."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

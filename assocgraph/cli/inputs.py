@@ -1,0 +1,147 @@
+"""What files, folders and standard input hold: pictures, vectors and lines of text."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import click
+
+from assocgraph.cli.syntax import STDIN, File
+from assocgraph.cli.terminal import warn
+from assocgraph.errors import AssocGraphError, BadValueError, file_error
+from assocgraph.text import counted
+
+_VECTOR_ENDINGS = frozenset({".npy", ".json", ".jsonl", ".csv", ".tsv", ".txt"})
+
+
+class Item(NamedTuple):
+    """One cue or pattern. ``value`` is what the library takes, or why it could not be read.
+
+    ``source`` says where it came from. ``label`` is one that its file gives it, and ``stem`` one
+    that can be made of the file's name.
+    """
+
+    source: str
+    value: Any
+    label: str | None = None
+    stem: str | None = None
+
+
+def stdin() -> BinaryIO:
+    """Standard input, which a command can use for one thing only."""
+    shared = click.get_current_context().meta
+    if shared.get(__name__):
+        raise BadValueError("standard input (-) can be read only once")
+    if sys.stdin is None:
+        raise BadValueError("standard input is closed")
+    shared[__name__] = True
+    return sys.stdin.buffer
+
+
+def content(file: File) -> bytes:
+    if file.name == STDIN:
+        if not (data := stdin().read()):
+            raise BadValueError("standard input is empty")
+        return data
+    try:
+        return Path(file.name).read_bytes()
+    except OSError as error:
+        raise file_error(error, "read", file.name) from error
+
+
+def lines(file: File) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, each with its number, as they arrive."""
+    raw: Iterable[bytes] = stdin() if file.name == STDIN else content(file).split(b"\n")
+    for number, data in enumerate(raw, 1):
+        if number == 1 and data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+            raise BadValueError(f"{file} is in UTF-16; it must be in UTF-8")
+        # Bytes that are not UTF-8 make an unusable label, so that only their line fails.
+        text = data.decode("utf-8-sig" if number == 1 else "utf-8", "surrogateescape")
+        if text.strip():
+            yield number, text.rstrip("\r\n")
+
+
+def items(file: File, kind: str) -> list[Item]:
+    """Every pattern in a file or under a folder, for a ball of this kind."""
+    if file.name == STDIN or not os.path.isdir(file.name):
+        return _in_file(file, kind, None if file.name == STDIN else Path(file.name).stem)
+    endings = _VECTOR_ENDINGS if kind == "vector" else _picture_endings()
+    paths = list(_walk(Path(file.name)))
+    wanted = [path for path in paths if path.suffix.lower() in endings]
+    noun = "vector" if kind == "vector" else "picture"
+    if not wanted:
+        raise BadValueError(f"the folder {file} holds no {noun}s")
+    if others := [path for path in paths if path.suffix.lower() not in endings]:
+        warn(f"Passed over {counted(len(others), 'file')} of other kinds, such as {others[0]}.")
+    stems = [path.relative_to(file.name).with_suffix("").as_posix() for path in wanted]
+    return [
+        item
+        for path, stem in zip(wanted, stems, strict=True)
+        for item in _in_file(File(str(path)), kind, stem)
+    ]
+
+
+def only(file: File, kind: str) -> Any:
+    """The one pattern in a file."""
+    if file.name != STDIN and os.path.isdir(file.name):
+        raise BadValueError(f"{file} is a folder, not one pattern; identify takes folders")
+    first, *others = items(file, kind)
+    if others:
+        raise BadValueError(f"{file} holds {len(others) + 1:,} vectors, not one")
+    if isinstance(first.value, AssocGraphError):
+        raise first.value
+    return first.value
+
+
+def mask(file: File, kind: str) -> Any:
+    """The part of a cue that counts: the light part of a picture, or an array's ones."""
+    from assocgraph.pictures import read_picture
+
+    pattern = only(file, kind)
+    return read_picture(pattern).values >= 128 if isinstance(pattern, Path | bytes) else pattern
+
+
+def _in_file(file: File, kind: str, stem: str | None) -> list[Item]:
+    from assocgraph.cli import arrays
+
+    try:
+        if kind == "vector":
+            found = arrays.vectors(content(file), str(file))
+            if len(found) == 1:
+                return [Item(file.name, found[0][1], found[0][0], stem)]
+            return [
+                Item(f"{file.name}[{number if label is None else label}]", vector, label)
+                for number, (label, vector) in enumerate(found, 1)
+            ]
+        value: Any = content(file) if file.name == STDIN else Path(file.name)
+        if file.name.lower().endswith(".npy"):
+            value = arrays.npy(content(file), str(file))
+    except AssocGraphError as error:
+        value = error
+    return [Item(file.name, value, None, stem)]
+
+
+def _picture_endings() -> frozenset[str]:
+    from PIL import Image
+
+    known = {end for end, name in Image.registered_extensions().items() if name in Image.OPEN}
+    # Phones save HEIC, which Pillow may be unable to read: that is to be said, not passed over.
+    return frozenset(known | {".heic", ".heif"}) - {".eps", ".ps", ".h5", ".hdf", ".mpg", ".mpeg"}
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    """The files under a folder by name, without hidden ones. Links to folders are not followed."""
+    try:
+        for path in sorted(folder.iterdir()):
+            if path.name.startswith("."):
+                continue
+            if path.is_dir() and not path.is_symlink():
+                yield from _walk(path)
+            elif path.is_file() or not path.exists():  # a broken link fails as a missing file
+                yield path
+    except AssocGraphError:
+        raise
+    except OSError as error:
+        raise file_error(error, "read the folder", folder) from error

@@ -1,0 +1,127 @@
+"""``assocgraph load``: tables."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import IO, TYPE_CHECKING, Any
+
+import click
+
+from assocgraph.cli import inputs, stores, syntax
+from assocgraph.cli.terminal import json_option, progress, report
+from assocgraph.errors import BadValueError, StoreError, file_error
+from assocgraph.text import counted, printable, quote
+
+if TYPE_CHECKING:
+    from assocgraph import Memory
+
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".jsonl")
+
+
+@click.command(short_help="Learn a table: columns become balls, rows become chains.")
+@stores.store_argument
+@click.argument("tables", metavar="TABLE...", nargs=-1, required=True, type=click.Path())
+@click.option(
+    "--columns",
+    metavar="A,B=BALL,...",
+    multiple=True,
+    help="The columns to learn, in chain order. COLUMN=BALL names a column's ball.",
+)
+@click.option("--weight", metavar="COLUMN", help="The column that holds each row's weight.")
+@click.option("--missing", metavar="A,B,...", multiple=True, help="Values that count as empty.")
+@click.option(
+    "--names", metavar="A,B,...", multiple=True, help="Column names, if there is no header."
+)
+@click.option("--header", metavar="ROW", type=int, help="The row of the column names, from 1.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option(
+    "--format",
+    type=click.Choice(["csv", "tsv", "xlsx", "jsonl"], case_sensitive=False),
+    help="By default told from the content.",
+)
+@click.option("--encoding", metavar="NAME", help="Such as cp1251, if the file leaves it open.")
+@click.option("--delimiter", metavar="CHAR", help="The character between cells, or 'tab'.")
+@click.option("--decimal", metavar="MARK", help="The decimal mark: '.' or ','.")
+@json_option
+def load(store: str, tables: Sequence[str], as_json: bool, **options: Any) -> None:
+    """Learn CSV, TSV, xlsx or JSON Lines tables: each column is a ball and each row a chain.
+
+    STORE is made if it does not exist. A TABLE of - is standard input. After an error nothing is
+    learned.
+
+    \b
+      assocgraph load things.db inventory.csv
+      assocgraph load words.db pairs.csv --columns from=word,to=word
+    """
+    options["columns"] = _columns(options["columns"])
+    options["missing"] = syntax.listed(options["missing"]) or ()
+    options["names"] = syntax.listed(options["names"])
+
+    def work(memory: "Memory") -> tuple[int, list[str], str | None]:
+        before, rows = set(memory.balls), 0
+        with progress("Learning rows") as advance:
+            for source in sources:
+                if isinstance(source, _Spool):
+                    source.file.seek(0)
+                table: Any = source
+                rows += memory.load(table, progress=advance, **options)
+        new = [ball for ball in memory.balls if ball not in before]
+        return rows, new, _first_cue(memory, new)
+
+    with ExitStack() as stack:
+        sources = [_repeatable(table, stack) for table in tables]
+        try:
+            rows, new, cue = stores.write(store, work)
+        except StoreError as error:
+            if not store.lower().endswith(_TABLE_ENDINGS):
+                raise
+            raise StoreError(f"{error}; the store comes first, then the table") from error
+    lines = [f"Learned {counted(rows, 'row')}."]
+    if new:
+        lines[0] += f" New balls: {printable(', '.join(new), 200)}."
+    if cue:
+        lines.append(f"Try: {syntax.command_line('recall', store, cue)}")
+    report(as_json, {"rows": rows, "new_balls": new}, *lines)
+
+
+class _Spool:
+    """A stream's content, read before the store is locked."""
+
+    def __init__(self, name: str, stream: IO[bytes], file: IO[bytes]) -> None:
+        self.name, self.file, self.read = name, file, file.read
+        shutil.copyfileobj(stream, file)
+
+
+def _repeatable(table: str, stack: ExitStack) -> str | _Spool:
+    if table != syntax.STDIN and (os.path.isfile(table) or not os.path.exists(table)):
+        return table
+    try:
+        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        if table == syntax.STDIN:
+            return _Spool("<stdin>", inputs.stdin(), copy)
+        with open(table, "rb") as pipe:
+            return _Spool(table, pipe, copy)
+    except OSError as error:
+        raise file_error(error, "read", table) from error
+
+
+def _columns(values: Sequence[str]) -> list[str] | dict[str, str] | None:
+    chosen = [
+        [syntax.unescape(part) for part in syntax.split(item, "=", 1)]
+        for text in values
+        for item in syntax.split(text, ",")
+    ]
+    names = [parts[0] for parts in chosen]
+    for name in names:
+        if names.count(name) > 1:
+            raise BadValueError(f"--columns names {quote(name)} twice")
+    return {parts[0]: parts[-1] for parts in chosen} or None
+
+
+def _first_cue(memory: "Memory", balls: Sequence[str]) -> str | None:
+    """A cue to try, if there is one that can be pasted."""
+    label = next(iter(memory[balls[0]]), None) if balls else None
+    cue = syntax.typed(balls[0], label) if label else ""
+    return cue if 0 < len(cue) < 80 and cue.isprintable() and cue[0] != "-" else None

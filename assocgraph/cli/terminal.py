@@ -1,0 +1,104 @@
+"""What reaches the screen: lines of plain text, JSON, progress and the exit status."""
+
+import codecs
+import io
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+
+import click
+
+from assocgraph.text import printable
+
+_LOOKALIKES = {
+    "├": "|",
+    "│": "|",
+    "└": "`",
+    "─": "-",
+    "…": "...",
+    "→": "->",
+    "×": "x",
+    "θ": "theta",
+}
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+
+
+class Status(IntEnum):
+    """The exit status. Of several inputs the largest counts."""
+
+    FOUND = 0
+    NOTHING = 1
+    ERROR = 2
+
+
+def prepare_streams() -> None:
+    """Let a stream that cannot show a character write a look-alike or an escape."""
+    codecs.register_error("assocgraph", _spell)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="assocgraph")
+
+
+def say(*lines: str) -> None:
+    """Print answers. No character of a line can steer the terminal or begin another line."""
+    print("".join(printable(line) + "\n" for line in lines), end="", flush=True)
+
+
+def warn(*lines: str) -> None:
+    """As ``say``, on standard error."""
+    if sys.stderr is not None:  # print would fall back on standard output
+        print("".join(printable(line) + "\n" for line in lines), end="", file=sys.stderr)
+
+
+def report(as_json: bool, value: object, *lines: str) -> None:
+    """Print the value for programs or the lines for people."""
+    if as_json:
+        print(json.dumps(value), flush=True)
+    else:
+        say(*lines)
+
+
+def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
+    """Rows as lines with their cells in columns. ``right`` lists the columns of numbers."""
+    from rich.cells import cell_len
+
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [min(max(map(cell_len, column)), 40) for column in zip(*rows, strict=True)]
+
+    def padded(at: int, cell: str) -> str:
+        room = " " * (widths[at] - cell_len(cell))
+        return room + cell if at in right else cell + room * (at < len(widths) - 1)
+
+    return ["  ".join(padded(at, cell) for at, cell in enumerate(row)) for row in rows]
+
+
+@contextmanager
+def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
+    """A function that takes the count done so far. It shows a bar only on a terminal."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    count = "{task.completed:,}" + ("" if total is None else f" of {total:,}")
+    with bars.Progress(
+        bars.TextColumn(doing),
+        bars.BarColumn(),
+        bars.TextColumn(count),
+        bars.TimeElapsedColumn() if total is None else bars.TimeRemainingColumn(),
+        console=Console(stderr=True, soft_wrap=True, markup=False, emoji=False, highlight=False),
+        transient=True,
+        redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task(doing, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    chars = error.object[error.start : error.end]
+    return "".join(_LOOKALIKES.get(char) or ascii(char)[1:-1] for char in chars), error.end
