@@ -8,7 +8,9 @@ import sys
 import tracemalloc
 from collections import defaultdict
 
+import numpy as np
 import pytest
+import qrcode
 
 from assocgraph import AssocGraphError, Memory
 from assocgraph.tables import chains
@@ -95,6 +97,53 @@ def test_an_edge_list_needs_a_lateral_ball():
     memory = loaded("word\ncat\n")
     with pytest.raises(ValueError, match=r"'a', 'b'.*'word', which is not lateral"):
         memory.load(io.StringIO("a,b\nx,y\n"), columns={"a": "word", "b": "word"})
+
+
+def test_columns_apart_may_share_a_ball_that_is_not_lateral():
+    memory = loaded("word\ncat\n")
+    columns = {"a": "word", "verb": "verb", "b": "word"}
+    memory.load(io.StringIO("a,verb,b\ncat,eats,fish\n"), columns=columns)
+    assert links(memory).keys() == {("cat", "eats"), ("eats", "fish")}
+    with pytest.raises(ValueError, match=r"row 2, column 'b': cannot link"):
+        memory.load(io.StringIO("a,verb,b\ncat,,dog\n"), columns=columns)
+
+
+def test_known_labels_keep_their_patterns(memory):
+    rng = np.random.default_rng(0)
+    assets = memory.add_ball("asset")
+    assets.learn("Pump 3", qrcode.make("urn:pump:3"))
+    assets.learn(pattern=qrcode.make("Fan", version=3, mask_pattern=1))
+    memory.add_ball("face", "image", size=(8, 8)).learn("Zoë", rng.random((8, 8)))
+    memory.add_ball("sound", "vector", size=3).learn("hum", [1.0, 2.0, 3.0])
+    known = [(ball, label) for ball in memory.balls for label in memory[ball]]
+    before = [memory[ball][label].w for ball, label in known]
+    # A row of one label has no link, and so could take another way into the store.
+    memory.load(io.StringIO("asset,face,sound\nPump 3,Zoe\u0308,hum\nFan,,\n,Zoë,\n,,hum\n"))
+    assert [(ball, label) for ball in memory.balls for label in memory[ball]] == known
+    for (ball, label), w in zip(known, before, strict=True):
+        assert np.array_equal(memory[ball][label].w, w)
+    assert assets["Pump 3"].text == "urn:pump:3"
+    assert links(memory).keys() == {("Pump 3", "Zoë"), ("Zoë", "hum")}
+
+
+@pytest.mark.parametrize("weight", [None, "w"])
+def test_a_second_or_failed_load_leaves_the_file_as_it_was(tmp_path, monkeypatch, weight):
+    monkeypatch.setattr(chains, "_BATCH_CELLS", 200)
+    table = "a,b,c,w\n" + "".join(f"x{n},y{n % 7},é{n % 7},{80 + n % 7}\n" for n in range(300))
+    store = tmp_path / "store.db"
+    with Memory(store) as memory:
+        memory.load(io.StringIO(table), weight=weight)
+    before = store.read_bytes()
+    with Memory(store) as memory:
+        assert memory.load(io.StringIO(table), weight=weight) == 300
+        with pytest.raises(ValueError, match="row 302"):
+            memory.load(io.StringIO(table.replace("x", "new") + "p,q,r,1,s\n"), weight=weight)
+    assert store.read_bytes() == before
+
+
+def test_rows_that_share_a_link_give_it_the_last_weight():
+    memory = loaded("a,b,c,w\np,x,y,90\nq,x,y,80\n", weight="w")
+    assert links(memory) == {("p", "x"): 90, ("q", "x"): 80, ("x", "y"): 80}
 
 
 def test_missing_markers():

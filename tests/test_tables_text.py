@@ -42,7 +42,6 @@ SAME = {
     "spaces": ' asset , room,owner\xa0\n007 ,Café Nord, "Müller, Jörg" \nPump 3,1e5,NA\nFan, ,Zoë',
     "no-break spaces": CLEAN.replace(" ", "\xa0").replace(",,", ",\xa0,"),
     "zero padding": CLEAN.replace("NA", "NA\0\0"),
-    "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "blank rows": "\n,,\n" + CLEAN.replace("\n", "\n \n") + ",,\n",
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "trailing delimiters under the header": "asset,room,owner\n" + BODY.replace("\n", ",\n"),
@@ -57,6 +56,7 @@ SAME = {
     "two files joined": f"\ufeff{CLEAN}\ufeff{CLEAN}",
     "JSON Lines": JSONL,
     "JSON Lines in UTF-16": JSONL.replace("\n", "\r\n\r\n").encode("utf-16"),
+    "JSON Lines with a comment": "// saved in May\n" + JSONL,
     "JSON arrays": "\n".join(map(json.dumps, ROWS)),
 }
 
@@ -64,6 +64,16 @@ SAME = {
 @pytest.mark.parametrize("form", SAME)
 def test_saved_forms_give_the_clean_memory(form):
     assert contents(loaded(SAME[form])) == contents(loaded(CLEAN))
+
+
+def test_decomposed_accents_keep_their_spelling_and_name_the_same_neurons():
+    decomposed = CLEAN.replace("é", "e\u0301")
+    memory = loaded(decomposed)
+    assert memory["room"]["Café Nord"].text == "Cafe\u0301 Nord"
+    before = contents(memory)
+    memory.load(io.StringIO(CLEAN))
+    assert contents(memory) == before
+    assert list(loaded(CLEAN + decomposed)["room"]) == ["Café Nord", "1e5"]
 
 
 def test_the_clean_memory():
@@ -123,7 +133,7 @@ def test_western_text_needs_no_option(text):
 def test_other_code_pages_are_offered_and_not_guessed(encoding, text):
     data = f"id,city\nx,Oslo\ny,{text}\n".encode(encoding)
     message = refused(data)
-    assert "row 3" in message
+    assert "row 3, column 'city'" in message
     assert f'encoding="{encoding}" reads {text!r}' in message
     assert list(loaded(data, encoding=encoding)["city"]) == ["Oslo", text]
 
@@ -143,6 +153,12 @@ def test_the_whole_file_decides_the_encoding():
         ("Stock, May 2024\na,b\nx,y\n", "header=2", {"header": 2}, ("x", "y")),
         ("Saved:,today\na,b\nx,y\n", "header=2", {"columns": ["a", "b"]}, ("x", "y")),
         ("1,2\n2,3\n", "names=[", {"names": ["a", "b"]}, ("1", "2")),
+        ("1,2,3\n4,5,6\n", "names=[", {"names": ["a", "b", "c"]}, ("1", "2")),
+        ("Al,1950,2020\nBo,1941,1999\n", "names=[", {"names": ["a", "b", "c"]}, ("Al", "1950")),
+        ("from to\n1 2\n2 3\n", 'delimiter=" "', {"delimiter": " "}, ("1", "2")),
+        ("1 2\n2 3\n", 'delimiter=" "', {"names": ["a", "b"]}, ("1", "2")),
+        ("a,b\n,kg\nx,5\n", "header=2 with", {"header": 2, "names": ["a", "b"]}, ("x", "5")),
+        ("a,b\n-,(m)\nx,5\n", "header=1 if", {"header": 1}, ("-", "(m)")),
         ("a,10\nx,y\n", "header=1", {"header": 1}, ("x", "y")),
         ("p,top\nq,top\nr,top\n", "names=[", {"names": ["a", "b"]}, ("p", "top")),
         ("a,a\nx,y\n", "names=[", {"names": ["a", "b"], "header": 1}, ("x", "y")),
@@ -174,7 +190,11 @@ def test_one_column_with_commas_is_not_split(values):
         ("Stock\n\nasset\npump\nfan\n", "header=3"),
         ("", "is empty"),
         (" \n,,\n", "is empty"),
-        (CLEAN.encode() + "é,x,y\n".encode("cp1252"), "row 5: '\ufffd' is not UTF-8"),
+        (CLEAN.encode() + "é,x,y\n".encode("cp1252"), "row 5, column 'asset': '\ufffd' is not"),
+        ("a;Größe\nx;y\n".encode("utf-8-sig") + b"z;\xff\n", "row 3, column 'Größe'"),
+        (b'\xef\xbb\xbf{"a": "x", "b": "\xff"}', "row 1, column 'b'"),
+        ("id,Город\nx,y\n".encode("cp1251"), "row 1, column 2"),
+        (b'a,b\nx,"\x81\n', "row 2: the file is not UTF-8"),
         (CLEAN.encode("utf-16")[:-1], "row 4"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), "old .xls"),
         (gzip.compress(CLEAN.encode(), mtime=0), "compressed"),
@@ -204,8 +224,43 @@ def test_quotes_that_open_no_cell_are_text():
     assert links(loaded('a,b\n"Big" pump,5" pipe\n')).keys() == {('"Big" pump', '5" pipe')}
 
 
-def test_years_can_name_columns():
-    assert list(loaded("land,2019,2020\nx,1,2\n").balls) == ["land", "2019", "2020"]
+PLAIN = {
+    "one column": [["Full name"], ["Ann Lee"], ["Bob Roe"]],
+    "one column of numbers": [["id"], ["1"], ["2"]],
+    "one column with a semicolon": [["note"], ["a;b"], ["c"], ["d|e"], ["f"]],
+    "two columns": [["a", "b"], ["x", "y"], ["x", "z"]],
+    "all numbers": [["x", "y"], ["1", "2.5"], ["3", "4"]],
+    "one row": [["asset", "room", "owner"], ["Pump", "1", "Ann"]],
+    "empty cells at the top": [["a", "b", "c"], ["", "", "z"], ["", "y", ""], ["x", "y", "z"]],
+    "edge list": [["source", "target"], ["1", "2"], ["1", "3"], ["2", "3"]],
+    "row numbers": [["#", " name"], ["A", " Ann"]],
+    "rising years": [["land", "2019", "2020"], ["x", "1", "2"]],
+    "falling years": [["land", "2020", "2019"], ["x", "1", "2"]],
+    "dates": [["name", "2024-01-01", "2024-01-02"], ["Ann", "7", "8"]],
+    "numbered columns": [["0", "1", "2"], ["5.1", "3", "a"]],
+    "a unit as a value": [["sex", "age"], ["m", "3"], ["f", "4"]],
+    "missing numbers at the top": [["a", "b"], ["", "NA"], ["x", "4"]],
+}
+
+
+@pytest.mark.parametrize("delimiter", ",\t")
+@pytest.mark.parametrize("form", PLAIN)
+def test_ordinary_tables_need_no_option(form, delimiter):
+    assert labels(loaded(written(PLAIN[form], delimiter=delimiter))) == [
+        (name.strip(), list(dict.fromkeys(cell.strip() for cell in cells if cell)))
+        for name, *cells in zip(*PLAIN[form], strict=True)
+    ]
+
+
+@pytest.mark.parametrize("before", [5, 300])
+def test_a_late_comma_in_a_list_is_part_of_its_value(before):
+    values = [*(f"x{n}" for n in range(before)), "Doe, J", "last"]
+    assert labels(loaded("\n".join(["name", *values]))) == [("name", values)]
+
+
+def test_names_tell_that_spaces_divide_an_edge_list():
+    memory = loaded("# A small graph\n1 2\n2  3\n", names=["from", "to"])
+    assert labels(memory) == [("from", ["1", "2"]), ("to", ["2", "3"])]
 
 
 def test_runs_of_spaces_can_divide_cells():

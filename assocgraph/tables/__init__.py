@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import IO, TYPE_CHECKING, Any
 
 from assocgraph.errors import BadValueError
 from assocgraph.tables import chains, delimited, jsonl, options
-from assocgraph.tables.cells import Table
+from assocgraph.tables.cells import Table, refusal
 from assocgraph.tables.columns import Strays, choose, position
-from assocgraph.tables.encoding import find_encoding
-from assocgraph.tables.header import data_rows, find_header
+from assocgraph.tables.encoding import UndecodableError, find_encoding
+from assocgraph.tables.header import check_units, data_rows, find_header
 from assocgraph.tables.numbers import Weights
 from assocgraph.tables.options import FORMATS as FORMATS
 from assocgraph.tables.source import Source, is_zip, opened, text_format
@@ -71,8 +72,17 @@ def load(
 
     with opened(path) as source:
         known = delimited.Known(header, len(names) if names else None)
-        table = _read(source, format, sheet, encoding, delimiter, known)
+        try:
+            table = _read(source, format, sheet, encoding, delimiter, known)
+        except UndecodableError as error:
+            column = None
+            with suppress(BadValueError):  # then the row has to do
+                table = _read(error.lenient(source), format, sheet, None, delimiter, known)
+                column = error.column(table, find_header(table, header, names, used).names)
+            raise refusal(source.name, error.row, column, str(error)) from None
         top = find_header(table, header, names, used)
+        if header is None:
+            check_units(table, top, markers)
         weight_at = weights = None
         if weight is not None:
             weight_at = position(table, top, weight)

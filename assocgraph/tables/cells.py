@@ -78,6 +78,11 @@ def filled(row: Row) -> list[int]:
     return [index for index, cell in enumerate(row.cells) if clean(cell)]
 
 
+def column_cells(rows: list[Row], at: int) -> list[str]:
+    """What the rows hold in one column, without the empty cells."""
+    return [cell for row in rows if at < len(row.cells) and (cell := clean(row.cells[at]))]
+
+
 def place(name: str, row: int, column: str | int | None = None) -> str:
     """Such as "'a.csv', row 3, column 'room'". A column without a name goes by its position."""
     if column is None:

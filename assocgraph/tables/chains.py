@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from assocgraph.errors import AssocGraphError, BadValueError, StoreError
@@ -92,10 +93,11 @@ def learn(
 def _make_balls(memory: "Memory", recipe: Recipe) -> None:
     """Make them here, since learning would order them by the first cells that are filled."""
     existing = set(memory.balls)
+    linked = {left.ball for left, right in pairwise(recipe.columns) if left.ball == right.ball}
     for ball, times in Counter(column.ball for column in recipe.columns).items():
         if ball not in existing:
             memory.add_ball(ball, lateral=times > 1)
-        elif times > 1 and not memory[ball].lateral:
+        elif ball in linked and not memory[ball].lateral:
             names = listing([column.name for column in recipe.columns if column.ball == ball])
             raise BadValueError(
                 f"{recipe.name}: the columns {names} would link neurons inside the ball "

@@ -7,6 +7,7 @@ strict, it refuses a space after a closing quote; and it never says in which col
 import re
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from assocgraph.tables.cells import HEAD, Row, Table, clean, filled, refusal
 from assocgraph.tables.source import Source
 
 DELIMITERS = ",;\t|"
+_NO_DELIMITER = "\n"  # of a table with one column: no line holds it
 FENCE = re.compile(r"\s*```\w*\s*")  # around text copied from Markdown
 _SEP_LINE = re.compile(r'(?i)"?sep=(.)"?[ ,;\t]*')
 _RULE = re.compile(r"[ |:]*---[ |:-]*")  # under the header of a Markdown table
@@ -52,8 +54,8 @@ def _sniff(source: Source, encoding: str, known: Known) -> str:
     scores = {each: _score(source, encoding, each, known) for each in DELIMITERS}
     top = max(scores.values())
     best = [each for each in DELIMITERS if scores[each] == top]
-    if top == 0:  # one column
-        return "\t" if source.suffix == ".tsv" else ","
+    if top == 0:
+        return _fallback(source, encoding, known)
     if "\t" in best:  # values often hold commas, and seldom tabs
         return "\t"
     if len(best) > 1:
@@ -62,11 +64,26 @@ def _sniff(source: Source, encoding: str, known: Known) -> str:
     return best[0]
 
 
+def _fallback(source: Source, encoding: str, known: Known) -> str:
+    """Where no delimiter cuts the rows: one column, or as many words as the caller has named."""
+    with suppress(BadValueError):  # reported when the rows are read
+        if (known.width or 1) == 1:
+            return _NO_DELIMITER if _head(source, encoding, ",", known) else ","
+        rows = _head(source, encoding, " ", known)
+        if {len(filled(row)) for row in rows if row.cells[0] != "#"} == {known.width}:
+            return " "
+    return "\t" if source.suffix == ".tsv" else ","
+
+
+def _head(source: Source, encoding: str, delimiter: str, known: Known) -> list[Row]:
+    rows, top = _rows(source, encoding, delimiter), known.header or 1
+    return list(islice((row for row in rows if row.number >= top and filled(row)), HEAD))
+
+
 def _score(source: Source, encoding: str, delimiter: str, known: Known) -> float:
-    top, width = known.header or 1, known.width
+    width = known.width
     try:
-        every = _rows(source, encoding, delimiter)
-        rows = list(islice((row for row in every if row.number >= top and filled(row)), HEAD))
+        rows = _head(source, encoding, delimiter, known)
     except BadValueError:
         # The likeliest delimiter must still win, so that its error is the one reported.
         with source.text(encoding) as file:
@@ -74,7 +91,7 @@ def _score(source: Source, encoding: str, delimiter: str, known: Known) -> float
         return 0.4 * sum(delimiter in line for line in lines) / len(lines)
     widths = [len(row.cells) for row in rows]
     split = Counter(count for count in widths if count > 1)
-    if not split:
+    if not split or ((width or 1) == 1 and _is_incidental(rows, delimiter)):
         return 0
     # The first row that is split at all would be the header, which no row may outgrow.
     first = width or next(count for count in widths if count > 1)
@@ -82,6 +99,15 @@ def _score(source: Source, encoding: str, delimiter: str, known: Known) -> float
     even = split[width] if width else max(split.values())
     # Splitting the first two rows counts extra: then no title has to be assumed.
     return (split.total() + fitting + even) / (3 * len(rows)) + (min(widths[:2]) > 1) / 2
+
+
+def _is_incidental(rows: list[Row], delimiter: str) -> bool:
+    """Whether the table has one column, and a few of its values happen to hold the delimiter."""
+    split = [at for at, row in enumerate(rows) if len(row.cells) > 1]
+    # Near the top, a row with commas may be the header of short rows, under a title.
+    late = split[0] > (3 if delimiter == "," else 0)
+    padding = any(len(filled(rows[at])) == 1 for at in split)
+    return delimiter != "\t" and late and not padding and 2 * len(split) <= len(rows) - split[0]
 
 
 def _rows(source: Source, encoding: str, delimiter: str) -> Generator[Row, None, None]:

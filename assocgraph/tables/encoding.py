@@ -4,10 +4,12 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import takewhile
 
 from assocgraph.errors import BadValueError
 from assocgraph.tables import western
-from assocgraph.tables.cells import refusal
+from assocgraph.tables.cells import Table
 from assocgraph.tables.source import CHUNK, Source
 from assocgraph.text import quote
 
@@ -39,8 +41,34 @@ def _escape(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_ESCAPE, _escape)
 
 
+class UndecodableError(Exception):
+    """Bytes that stop the reading. ``load`` restates it once it has found their column."""
+
+    def __init__(self, row: int, cause: str, encoding: str, word: str | None = None) -> None:
+        super().__init__(cause)
+        self.row, self._encoding, self._word = row, encoding, word
+
+    def lenient(self, source: Source) -> Source:
+        """The same file, in which these bytes read as something that ``column`` can find."""
+        return replace(source, encoding=self._encoding, errors=_ESCAPE)
+
+    def column(self, table: Table, names: list[str]) -> str | int | None:
+        """The name, or else the position, of the column that holds the bytes."""
+        cells: list[str] = []
+        for row in takewhile(lambda row: row.number <= self.row, table.rows()):
+            cells = row.cells
+        for at, cell in enumerate(cells):
+            if self._word in _WORD.findall(cell) if self._word else _BAD.search(cell):
+                name = names[at] if at < len(names) else ""
+                garbled = not name.isascii() if self._word else _BAD.search(name)
+                return name if name and not garbled else at
+        return None
+
+
 def find_encoding(source: Source, given: str | None) -> str:
     """The encoding in which the whole file reads. A byte-order mark outranks ``given``."""
+    if source.encoding and source.errors == _ESCAPE:
+        return source.encoding
     start = source.start()
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     codec = codecs.lookup(given).name if given and not marked and not source.encoding else ""
@@ -55,19 +83,18 @@ def find_encoding(source: Source, given: str | None) -> str:
     row, text = bad
     if known:
         fix = "retype it" if marked else "pass the encoding that the file was saved in"
-        raise refusal(source.name, row, None, f"{quote(text)} is not valid {known}; {fix}")
+        raise UndecodableError(row, f"{quote(text)} is not valid {known}; {fix}", known)
     if len(_CONTROL.findall(start)) > len(start) / 50:
         raise BadValueError(
             f"{source.name} is not text, nor an xlsx workbook; "
             'if it is UTF-16 without a byte-order mark, pass encoding="utf-16-le"'
         )
     if _partly_utf8(source):
-        raise refusal(
-            source.name,
+        raise UndecodableError(
             row,
-            None,
             f"{quote(text)} is not UTF-8, though other text in the file is; retype it, or name "
             f"the whole file's encoding: {_readings(_first_bytes(source, row))}",
+            "utf-8",
         )
     return _code_page(source)
 
@@ -142,7 +169,7 @@ def _code_page(source: Source) -> str:
         # The more there is to read, the more easily a person knows the right reading.
         word = max(odd[:20], key=lambda word: min(sum(byte > 127 for byte in word), 6))
         cause = f"the file is not UTF-8 and does not say which code page it has: {_readings(word)}"
-        raise refusal(source.name, rows[word], None, cause)
+        raise UndecodableError(rows[word], cause, "latin-1", word.decode("latin-1"))
     return find_encoding(source, "cp1252")
 
 

@@ -13,6 +13,7 @@ from assocgraph.tables.cells import (
     Row,
     Table,
     clean,
+    column_cells,
     column_name,
     filled,
     listing,
@@ -24,6 +25,10 @@ from assocgraph.text import counted, quote
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{4}")
 _YEAR = re.compile(r"(19|20)\d\d")
+_UNIT = re.compile(
+    r"\([^\d()]+[23]?\)|\[[^\d\[\]]+[23]?\]|[$€£¥%]|°[CF]?|EUR|USD|GBP|CHF|pcs|years|days|min"
+    r"|[kcmµ]?m[²³23]?|[kmµ]?g|m?[lLs]|h|k?(W|Wh|V|Hz|Pa)|lbs?|ft|km/h|m/s"
+)
 _NAMES = "names=[…] if the table has no header"
 
 
@@ -67,7 +72,8 @@ def find_header(
                 f"but names has {len(names)}"
             )
         if number is None:
-            head = list(dropwhile(lambda row: row.cells[0].startswith("# "), head)) or head
+            comment = "#" if table.delimiter == " " else "# "
+            head = list(dropwhile(lambda row: row.cells[0][:2] == comment, head)) or head
             if _keys(head[0]) != [name_key(name) for name in names]:
                 return Header(names, head)
         return Header(names, head[1:], head[0])
@@ -108,7 +114,8 @@ def _under_titles(head: list[Row]) -> int:
     """The first row that is no title or comment. A title is one cell above a wider table."""
     for at, row in enumerate(head):
         cells = filled(row)
-        if row.cells[0].startswith("#") and _is_prose(row):
+        # A lone "#" names a column of row numbers.
+        if row.cells[0].startswith("#") and clean(row.cells[0]) != "#" and _is_prose(row):
             continue
         if len(cells) == 1:
             # Over two columns, an empty corner and one name is a header, as pandas writes it.
@@ -164,7 +171,19 @@ def _doubt(table: Table, head: list[Row], at: int) -> str | None:
                     f"every row is one cell that holds {delimiter!r}; {confirm} of a single "
                     "column, or else split the cells into columns"
                 )
+        if table.delimiter and _may_be_spaced(row, below):
+            return (
+                f"spaces may divide these rows; pass {spelled(' ')} if they do, "
+                f"or header={row.number} if the table has one column"
+            )
     return None
+
+
+def _may_be_spaced(row: Row, below: list[Row]) -> bool:
+    """Whether each row is as many numbers as the first has words, as in a graph's edge list."""
+    width = len(row.cells[0].split())
+    words = [each.cells[0].split() for each in below]
+    return width > 1 and all(len(each) == width and all(map(_is_value, each)) for each in words)
 
 
 def _may_be_one_column(table: Table, head: list[Row], at: int) -> bool:
@@ -196,16 +215,33 @@ def _may_be_title(row: Row, cells: list[str], below: list[Row]) -> bool:
 
 
 def _may_be_data(row: Row, cells: list[str], below: list[Row]) -> bool:
-    """Whether it holds numbers or dates, other than rising years, or values that come again."""
-    values = [cell for cell in cells if _is_value(cell)]
-    if values:
-        years = all(map(_YEAR.fullmatch, values)) and values == sorted(set(values))
-        return not (years and len(values) > 1)
+    """Whether it holds numbers or dates that are no headings, or values that come again."""
+    if any(map(_is_value, cells)):
+        return not _values_are_headings(row, below)
     others = [each for each in below if _keys(each) != _keys(row)]
     return any(
         sum(each.cells[index : index + 1] == [row.cells[index]] for each in others) > 1
         for index in filled(row)
     )
+
+
+def _values_are_headings(row: Row, below: list[Row]) -> bool:
+    """Whether its values are years, dates or 1, 2, 3…, over columns that hold something else."""
+    places = [at for at in filled(row) if _is_value(row.cells[at])]
+    values = [clean(row.cells[at]) for at in places]
+    columns = [column_cells(below, at) for at in places]
+    under = [cell for column in columns for cell in column]
+    # One value tells nothing: 2020 may as well be a price.
+    if not under or len(values) < 2 or len(set(values)) < len(values):
+        return False
+    if all(map(_DATE.fullmatch, values)):
+        return not any(map(_DATE.fullmatch, under))
+    if all(map(_YEAR.fullmatch, values)):
+        in_order = sorted(values) in (values, values[::-1])
+        return in_order and 2 * sum(bool(_YEAR.fullmatch(cell)) for cell in under) < len(under)
+    counting = any(values == [str(start + n) for n in range(len(values))] for start in (0, 1))
+    unlike = any(column and not any(map(str.isdecimal, column)) for column in columns)
+    return counting and len(values) > 2 and unlike
 
 
 def _is_one_number(row: Row) -> bool:
@@ -219,6 +255,28 @@ def likelier_header(rows: list[Row], wider_than: int = 0) -> int | None:
         if len(filled(row)) == widest > wider_than:
             return None if any(map(_is_value, row.cells)) else row.number
     return None
+
+
+def check_units(table: Table, header: Header, missing: frozenset[str]) -> None:
+    """Refuse a first row that holds only units, each over a column of numbers."""
+    if header.row is None or not header.head:
+        return
+    row, *below = header.head
+    cells = {at: clean(row.cells[at]) for at in filled(row)}
+    units = {at: cell for at, cell in cells.items() if cell not in missing and cell != "-"}
+    for at, cell in units.items():
+        column = [each for each in column_cells(below, at) if each not in missing]
+        if not (_UNIT.fullmatch(cell) and column and all(map(numbers.readings, column))):
+            return
+    if units:
+        raise refusal(
+            table.name,
+            row.number,
+            None,
+            f"{listing(list(units.values()), 4)} looks like a row of units; "
+            f"pass header={row.number} with names=[…] to start under it, "
+            f"or header={header.number} if it is data",
+        )
 
 
 def data_rows(table: Table, header: Header) -> Iterator[Row]:

@@ -94,7 +94,7 @@ def _records(source: Source, encoding: str) -> Iterator[tuple[int, list[Any]]]:
     with source.text(encoding) as file:
         for number, raw in enumerate(file, 1):
             line = clean(raw)
-            if not line or FENCE.fullmatch(line):
+            if not line or line.startswith(("#", "//")) or FENCE.fullmatch(line):
                 continue
             try:
                 record = _decode(line)

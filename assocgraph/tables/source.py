@@ -28,7 +28,9 @@ _FOREIGN = [
 _MARKUP = re.compile(
     r"(?i)\s*(<\?xml|<!doctype|<(html|head|meta|style)\b|<table\b.*<t[rd]\b)", re.S
 )
-_JSON = re.compile(r'\s*(```.*\s*)?(\{\s*["}]|\[\s*(["{]|\[\s*["\d]|-?\d+\s*,.*\]\s*$))', re.M)
+_JSON = re.compile(
+    r'\s*+((```|//|#).*+\s*+)*+(\{\s*["}]|\[\s*(["{]|\[\s*["\d]|-?\d+\s*,.*\]\s*$))', re.M
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Source:
     path: str
     descriptor: int
     encoding: str | None = None  # known if the caller's file object had decoded the text
+    errors: str = "strict"
 
     @property
     def name(self) -> str:
@@ -58,8 +61,9 @@ class Source:
             raise file_error(error, "read", self.path) from error
 
     @contextmanager
-    def text(self, encoding: str, errors: str = "strict") -> Iterator[io.TextIOWrapper]:
+    def text(self, encoding: str, errors: str | None = None) -> Iterator[io.TextIOWrapper]:
         """The text, from the start, with every kind of line end as a line feed."""
+        errors = errors or self.errors
         with self.binary() as file, io.TextIOWrapper(file, encoding, errors) as text:
             yield text
 

@@ -36,7 +36,8 @@ _MISSPELT = re.compile(
     | ì[{_L}] | [^dsl]ì | ò[{_V}ks] | (?<![{_V}])ï | î(?![tnlcm]) | ÿ
     | [^{_V}]ù[{_L}] | [^ioqs] (?<!men|per|irt) ù | û(?![tlrncms]|\b)
     | ñ(?![{_V}]) | õ(?!e) | ã(?![oe]|s?\b) | (?<![nmhçlv]) (?<![cig]r) ã\b
-    | [èê][{_V}kjzw] | \bè(?![rx]|\b) | (?<![qgs])uè | aè | oè(?![mt]) | [^fothuscpl]è\b | èn[aoy]|èni\b
+    | [èê][{_V}kjzw] | \bè(?![rx]|\b) | (?<![qgs])uè | aè | oè(?![mt]) | [^fothuscpl]è\b
+    | èn[aoy] | èni\b
     | ê(?![tmnlvq]|ch|pe|s?\b) | iê(?![ntm]) | æ(?![^{_V}]|isk) | œ(?![uid])
     | ø[aiu] | [ptkdb]øe | [{_V}]ø(?!er|y) | ç(?![aouàâãáéêíóôõúû]|\b) | (?<![{_V}])ß
     | (?<=[{_L}]) (?<![{_V}]) [šž] (?![{_V}]) | šf | \bž[^{_V}dlrv]
