@@ -1,99 +1,270 @@
-/* Hamming distances from a query to every stored code. hamming.py holds the contract. */
+/* Hamming distances from queries to every stored bit string. hamming.py holds the contract.
+ *
+ * A full tile of rows is also kept sliced: a *plane* holds one bit of each of its rows. Adding
+ * planes with carry-save adders (Harley and Seal's method) counts for all rows at once with only
+ * and, or and xor, which every processor has for vectors. Bits that a tile's rows share are
+ * counted once, and a tile is left as soon as all its rows are too far.
+ */
 #include "_kernel.h"
 
-enum { TILE = 256 };
+enum { TILE = 512, LANES = TILE / 64, CHUNK = 16, MOST_WORDS = 1023, DIGITS = 17, NEAR = 3 };
+
+/* Vector: one bit of each of several rows. */
+#if defined(__GNUC__)
+#define LANE(vector, i) (vector)[i]
+#define PREFETCH(address) __builtin_prefetch(address)
+typedef uint64_t Vector __attribute__((vector_size(32), aligned(8), may_alias));
+#else
+#define LANE(vector, i) (vector)
+#define PREFETCH(address)
+typedef uint64_t Vector;
+#endif
+enum { VECTOR_LANES = sizeof(Vector) / 8 };
+
+typedef uint64_t Plane[LANES];
 
 typedef struct {
-    const uint64_t *columns, *query, *known;
-    Py_ssize_t words, stride, count, keep;
-    int64_t base, *best, *histogram;
-} Hamming;
-
-/* Two words of every row, and of the query. Taking them in pairs halves the passes over a tile. */
-typedef struct {
-    const uint64_t *a, *b;
-    uint64_t query_a, query_b, known_a, known_b;
-} Pair;
-
-INLINE Pair pair_at(const Hamming *job, Py_ssize_t word, Py_ssize_t start) {
-    const Py_ssize_t next = word + 1 < job->words ? word + 1 : word;
-    const uint64_t *rows = job->columns + start;
-    const Pair pair = {rows + word * job->stride, rows + next * job->stride, job->query[word],
-                       job->query[next], job->known[word], next > word ? job->known[next] : 0};
-    return pair;
-}
-
-INLINE uint64_t distance(Pair p, Py_ssize_t i) {
-    return POPCOUNT((p.a[i] ^ p.query_a) & p.known_a) + POPCOUNT((p.b[i] ^ p.query_b) & p.known_b);
-}
-
-INLINE void measure(const Hamming *job, Py_ssize_t start, Py_ssize_t size, uint64_t *tile) {
-    for (Py_ssize_t i = 0; i < size; i++) tile[i] = 0;
-    for (Py_ssize_t word = 0; word < job->words; word += 2) {
-        const Pair pair = pair_at(job, word, start);
-        if (pair.known_a | pair.known_b)
-            for (Py_ssize_t i = 0; i < size; i++) tile[i] += distance(pair, i);
-    }
-}
-
-/* best holds base + (distance << 32 | row), ascending. With a histogram, distances are counted. */
-INLINE void hamming(const Hamming *job) {
-    uint64_t tile[TILE];
-    int64_t *best = job->best;
-    const Py_ssize_t last = job->keep - 1;
-    for (Py_ssize_t start = 0; start < job->count; start += TILE) {
-        const Py_ssize_t size = job->count - start < TILE ? job->count - start : TILE;
-        if (job->histogram) {
-            measure(job, start, size, tile);
-            for (Py_ssize_t i = 0; i < size; i++) job->histogram[tile[i]]++;
-            continue;
-        }
-        const int64_t room = best[last] - job->base - start;
-        if (room <= 0) return; /* not even a row at distance 0 would get in */
-        const uint64_t too_far = (uint64_t)((room - 1) >> 32) + 1;
-        uint64_t closer = 0; /* its top bit is set by any distance below too_far */
-        if (job->words == 1 || job->words == 2) { /* serial labels: most tiles need no store */
-            const Pair pair = pair_at(job, 0, start);
-            for (Py_ssize_t i = 0; i < size; i++) closer |= distance(pair, i) - too_far;
-            if (!(closer >> 63)) continue;
-        }
-        measure(job, start, size, tile);
-        for (Py_ssize_t i = 0; i < size; i++) closer |= tile[i] - too_far;
-        if (!(closer >> 63)) continue;
-        for (Py_ssize_t i = 0; i < size; i++) {
-            const int64_t entry = job->base + (int64_t)(tile[i] << 32) + start + i;
-            if (entry >= best[last]) continue;
-            Py_ssize_t at = last;
-            for (; at > 0 && best[at - 1] > entry; at--) best[at] = best[at - 1];
-            best[at] = entry;
-        }
-    }
-}
-
-VARIANTS(hamming, Hamming)
-
-static PyObject *py_hamming(PyObject *module, PyObject *args) {
-    Py_buffer b[4]; /* columns, query, known, out */
-    Py_ssize_t count;
+    const uint64_t *rows;      /* (count, words) */
+    const uint64_t *summaries; /* (tiles, 2, words): the bits that vary, and the first row */
+    const Plane *planes;       /* (tiles, chunks * CHUNK) */
+    const uint64_t *queries;   /* (asked, 2, words): the bits, and which of them are known */
+    int64_t *out;              /* (asked, width) */
+    uint64_t *done;            /* (asked, 2): the first pass took tiles this near, before this */
+    Py_ssize_t words, count, tiles, chunks, asked, width;
     int counting;
-    long long base = 0;
-    if (!PyArg_ParseTuple(args, "y*ny*y*w*p|L", b, &count, b + 1, b + 2, b + 3, &counting, &base))
-        return NULL;
-    const Py_ssize_t words = b[1].len / 8, keep = b[3].len / 8;
-    const Py_ssize_t stride = words ? b[0].len / 8 / words : count;
-    const int fits = b[2].len == b[1].len && count <= stride && keep > (counting ? words * 64 : 0);
-    if (fits) {
-        const Hamming job = {b[0].buf, b[1].buf, b[2].buf, words, stride, count, keep,
-                             base, b[3].buf, counting ? b[3].buf : NULL};
-        Py_BEGIN_ALLOW_THREADS
-        pick_hamming()(&job);
-        Py_END_ALLOW_THREADS
+} Scan;
+
+INLINE unsigned chunk_of(const uint64_t *words, size_t chunk) {
+    return words[chunk / 4] >> chunk % 4 * CHUNK & 0xFFFF;
+}
+
+/* Bit i of n, as a word of all ones or all zeros. From a table it is broadcast at no cost. */
+#define BIT(n, i) (0 - (uint64_t)((n) >> (i) & 1))
+#define ONE(n) {BIT(n, 0), BIT(n, 1), BIT(n, 2), BIT(n, 3)}
+#define FOUR(n) ONE(n), ONE(n + 1), ONE(n + 2), ONE(n + 3)
+static const uint64_t SPREAD[16][4] = {FOUR(0), FOUR(4), FOUR(8), FOUR(12)};
+#define SPREAD_BIT(n, i) SPREAD[(n) >> ((i) / 4 * 4) & 15][(i) % 4]
+
+/* Add two bits to a binary digit of a count. */
+#define ADD(carry, digit, a, b) { \
+        const Vector one = a, other = b, odd = one ^ other; \
+        carry = (one & other) | (odd & digit); \
+        digit ^= odd; \
     }
-    return finish(fits, b, 4);
+/* Where plane i differs from the query, if it is among those used. */
+#define WRONG(i, used) \
+    ((*(const Vector *)(planes[i] + lane) ^ SPREAD_BIT(bits, i)) & \
+     ((used) == 0xFFFF ? ~(uint64_t)0 : SPREAD_BIT(used, i)))
+/* Add 2, 4, 8 or 16 planes to the low digits, and give the carry. */
+#define ADD_2(carry, i, used) ADD(carry, ones, WRONG(i, used), WRONG(i + 1, used))
+#define ADD_4(carry, i, used) \
+    { Vector a, b; ADD_2(a, i, used) ADD_2(b, i + 2, used) ADD(carry, twos, a, b) }
+#define ADD_8(carry, i, used) \
+    { Vector c, d; ADD_4(c, i, used) ADD_4(d, i + 4, used) ADD(carry, fours, c, d) }
+#define ADD_16(carry, used) \
+    { Vector e, f; ADD_8(e, 0, used) ADD_8(f, 8, used) ADD(carry, eights, e, f) }
+
+/* Rows at this distance or more cannot change `out`. */
+INLINE uint64_t too_far(const Scan *scan, const int64_t *out, Py_ssize_t first_row) {
+    if (scan->counting) return (uint64_t)scan->width;
+    const int64_t room = out[scan->width - 1] - first_row;
+    return room > 0 ? (uint64_t)((room - 1) >> 32) + 1 : 0;
+}
+
+INLINE void enter(const Scan *scan, int64_t *best, uint64_t distance, Py_ssize_t row) {
+    const int64_t entry = (int64_t)(distance << 32) + row;
+    Py_ssize_t at = scan->width - 1;
+    if (entry >= best[at]) return;
+    for (; at > 0 && best[at - 1] > entry; at--) best[at] = best[at - 1];
+    best[at] = entry;
+}
+
+/* The distance in the bits that all rows of a tile share. */
+INLINE uint64_t shared_distance(const Scan *scan, Py_ssize_t tile, const uint64_t *query) {
+    const Py_ssize_t words = scan->words;
+    const uint64_t *varies = scan->summaries + tile * 2 * words, *first = varies + words;
+    uint64_t distance = 0;
+    for (Py_ssize_t i = 0; i < words; i++)
+        distance += POPCOUNT((first[i] ^ query[i]) & query[words + i] & ~varies[i]);
+    return distance;
+}
+
+/* Give `out` the rows that are `left` of 64. Their distances are `base` plus a count in binary. */
+INLINE void report(const Scan *scan, int64_t *out, uint64_t left, const uint64_t *digits, int size,
+                   uint64_t base, Py_ssize_t first_row) {
+    while (left) { /* take the first that is left, with all at the same distance */
+        const uint64_t first = left & (0 - left);
+        uint64_t same = left, distance = base;
+        for (int i = 0; i < size; i++) {
+            const uint64_t digit = digits[i * VECTOR_LANES], set = (digit & first) != 0;
+            same &= digit ^ (set - 1);
+            distance += set << i;
+        }
+        left ^= same;
+        if (scan->counting)
+            out[distance] += (int64_t)POPCOUNT(same);
+        else
+            for (; same; same &= same - 1)
+                enter(scan, out, distance, first_row + POPCOUNT(~same & (same - 1)));
+    }
+}
+
+INLINE void scan_tile(const Scan *scan, Py_ssize_t tile, Py_ssize_t asked, uint64_t shared) {
+    const uint64_t *query = scan->queries + asked * 2 * scan->words, *known = query + scan->words;
+    const uint64_t *varies = scan->summaries + tile * 2 * scan->words;
+    const Py_ssize_t chunks = scan->chunks;
+    int64_t *out = scan->out + asked * scan->width;
+    uint64_t room = too_far(scan, out, tile * TILE);
+    if (room <= shared) return;
+    room -= shared;
+    if (room > (uint64_t)chunks * CHUNK) room = (uint64_t)chunks * CHUNK + 1;
+
+    /* A row's count starts so high that it overflows when the row has used up the room. */
+    int size = 5;
+    while (room > (uint64_t)1 << size) size++;
+    const uint64_t start = ((uint64_t)1 << size) - room;
+    const Vector zero = {0};
+
+    for (int lane = 0; lane < LANES; lane += VECTOR_LANES) {
+        Vector ones = zero ^ SPREAD_BIT(start, 0), twos = zero ^ SPREAD_BIT(start, 1);
+        Vector fours = zero ^ SPREAD_BIT(start, 2), eights = zero ^ SPREAD_BIT(start, 3);
+        Vector sixteens = zero ^ SPREAD_BIT(start, 4), left = ~zero, digits[DIGITS];
+        for (int i = 5; i < size; i++) digits[i] = zero ^ BIT(start, i);
+        const int fetches = !asked && !lane && tile + 1 < scan->tiles;
+        uint64_t any = 1;
+
+        /* The end comes first: a code's check bits are there, and they tell rows apart soonest. */
+        const Plane *planes = scan->planes + tile * chunks * CHUNK;
+        for (Py_ssize_t chunk = chunks - 1; chunk >= 0 && any; chunk--, planes += CHUNK) {
+            const unsigned used = chunk_of(varies, chunk) & chunk_of(known, chunk);
+            if (!used) continue;
+            if (fetches)
+                for (int i = 0; i < CHUNK; i++) PREFETCH(planes + chunks * CHUNK + i);
+            const unsigned bits = chunk_of(query, chunk);
+            Vector carry;
+            if (used == 0xFFFF) ADD_16(carry, 0xFFFF) else ADD_16(carry, used)
+            ADD(carry, sixteens, carry, zero)
+            for (int i = 5; i < size; i++) ADD(carry, digits[i], carry, zero)
+            left &= ~carry;
+            any = 0;
+            for (int i = 0; i < VECTOR_LANES; i++) any |= LANE(left, i);
+        }
+        if (!any) continue;
+        digits[0] = ones, digits[1] = twos, digits[2] = fours, digits[3] = eights;
+        digits[4] = sixteens;
+        for (int i = 0; i < VECTOR_LANES; i++)
+            report(scan, out, LANE(left, i), (const uint64_t *)digits + i, size, shared - start,
+                   tile * TILE + (lane + i) * 64);
+    }
+}
+
+INLINE void scan_rest(const Scan *scan, Py_ssize_t asked) {
+    const Py_ssize_t words = scan->words;
+    const uint64_t *query = scan->queries + asked * 2 * words;
+    int64_t *out = scan->out + asked * scan->width;
+    for (Py_ssize_t row = scan->tiles * TILE; row < scan->count; row++) {
+        uint64_t distance = 0;
+        for (Py_ssize_t i = 0; i < words; i++)
+            distance += POPCOUNT((scan->rows[row * words + i] ^ query[i]) & query[words + i]);
+        if (!scan->counting)
+            enter(scan, out, distance, row);
+        else if (distance < (uint64_t)scan->width)
+            out[distance]++;
+    }
+}
+
+INLINE void scan_all(const Scan *scan) {
+    const Py_ssize_t step = 2 * scan->words;
+    /* The most promising tiles go first, so that the others can be left early. */
+    for (Py_ssize_t asked = 0; asked < scan->asked; asked++) {
+        const uint64_t *query = scan->queries + asked * step;
+        uint64_t least = UINT32_MAX;
+        for (Py_ssize_t tile = 0; tile < scan->tiles; tile++) {
+            const uint64_t shared = shared_distance(scan, tile, query);
+            if (shared < least) least = shared;
+        }
+        Py_ssize_t tile = 0;
+        for (Py_ssize_t spare = scan->tiles / 16; tile < scan->tiles && spare; tile++) {
+            const uint64_t shared = shared_distance(scan, tile, query);
+            if (shared <= least + NEAR) scan_tile(scan, tile, asked, shared), spare--;
+        }
+        scan->done[2 * asked] = least + NEAR, scan->done[2 * asked + 1] = (uint64_t)tile;
+        scan_rest(scan, asked);
+    }
+    /* All queries pass over a tile while it is in the processor's cache. */
+    for (Py_ssize_t tile = 0; tile < scan->tiles; tile++)
+        for (Py_ssize_t asked = 0; asked < scan->asked; asked++) {
+            const uint64_t shared = shared_distance(scan, tile, scan->queries + asked * step);
+            if (shared > scan->done[2 * asked] || (uint64_t)tile >= scan->done[2 * asked + 1])
+                scan_tile(scan, tile, asked, shared);
+        }
+}
+
+VARIANTS(scan_all, Scan)
+
+/* Bit j of word i becomes bit i of word j. */
+static void transpose(uint64_t square[64]) {
+    uint64_t mask = 0xFFFFFFFF;
+    for (int span = 32; span; span /= 2, mask ^= mask << span)
+        for (int base = 0; base < 64; base += 2 * span)
+            for (int i = base; i < base + span; i++) {
+                const uint64_t swapped = (square[i] >> span ^ square[i + span]) & mask;
+                square[i] ^= swapped << span;
+                square[i + span] ^= swapped;
+            }
+}
+
+static void slice(const uint64_t *rows, Py_ssize_t words, Py_ssize_t chunks, Plane *planes) {
+    for (Py_ssize_t word = 0; word < words; word++)
+        for (int lane = 0; lane < LANES; lane++) {
+            uint64_t square[64];
+            for (int i = 0; i < 64; i++) square[i] = rows[(lane * 64 + i) * words + word];
+            transpose(square);
+            for (int i = 0; i < 64 && word * 4 + i / CHUNK < chunks; i++)
+                planes[(chunks - 1 - word * 4 - i / CHUNK) * CHUNK + i % CHUNK][lane] = square[i];
+        }
+}
+
+static PyObject *py_slice(PyObject *module, PyObject *args) {
+    Py_buffer b[2]; /* one tile's rows, its planes */
+    if (!PyArg_ParseTuple(args, "y*w*", b, b + 1)) return NULL;
+    const Py_ssize_t words = b[0].len / 8 / TILE, chunks = b[1].len / sizeof(Plane) / CHUNK;
+    const int fits = (chunks + 3) / 4 == words;
+    if (fits) slice(b[0].buf, words, chunks, b[1].buf);
+    return finish(fits, b, 2);
+}
+
+static PyObject *py_scan(PyObject *module, PyObject *args) {
+    Py_buffer b[5]; /* rows, summaries, planes, queries, out */
+    Scan scan = {0};
+    if (!PyArg_ParseTuple(args, "ny*y*y*y*w*p", &scan.words, b, b + 1, b + 2, b + 3, b + 4,
+                          &scan.counting))
+        return NULL;
+    int fits = scan.words > 0 && scan.words <= MOST_WORDS;
+    if (fits) {
+        scan.rows = b[0].buf, scan.count = b[0].len / 8 / scan.words;
+        scan.summaries = b[1].buf, scan.tiles = b[1].len / 16 / scan.words;
+        scan.planes = b[2].buf;
+        scan.chunks = scan.tiles ? b[2].len / sizeof(Plane) / CHUNK / scan.tiles : 4 * scan.words;
+        scan.queries = b[3].buf, scan.asked = b[3].len / 16 / scan.words;
+        scan.out = b[4].buf, scan.width = scan.asked ? b[4].len / 8 / scan.asked : 1;
+        fits = (scan.chunks + 3) / 4 == scan.words && scan.width > 0;
+    }
+    if (fits && (scan.done = PyMem_Calloc(scan.asked + 1, 2 * sizeof(uint64_t)))) {
+        Py_BEGIN_ALLOW_THREADS
+        pick_scan_all()(&scan);
+        Py_END_ALLOW_THREADS
+        PyMem_Free(scan.done);
+    } else if (fits) {
+        Py_DECREF(finish(fits, b, 5));
+        return PyErr_NoMemory();
+    }
+    return finish(fits, b, 5);
 }
 
 static PyMethodDef methods[] = {
-    {"hamming", py_hamming, METH_VARARGS, NULL},
+    {"slice", py_slice, METH_VARARGS, NULL},
+    {"scan", py_scan, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_hamming", NULL, 0, methods};

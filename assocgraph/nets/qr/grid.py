@@ -36,20 +36,19 @@ class Grid:
     def __init__(self, soft: Soft) -> None:
         self.version = (len(soft) - 17) // 4
         self.plan = layout(self.version)
-        flat = np.where(_blots(soft), 0.0, soft).ravel()
+        flat = _without_blots(soft)
         tables = _tables(self.version)
-        fixed = flat[tables.fixed]
+        fixed = flat.take(tables.fixed)
         scores = fixed @ tables.fixed_signs
-        weights = abs(fixed).sum(axis=1)
-        best = int(np.argmax(abs(scores) / np.sqrt(weights + 1)))
-        polarity = math.copysign(1.0, scores[best])
-        self.flat: Soft = flat * polarity
-        self.weight = float(weights[best])
-        self.agreement = abs(float(scores[best])) / max(self.weight, 1e-9)
+        turns = zip(scores.tolist(), abs(fixed).sum(axis=1).tolist(), strict=True)
+        score, self.weight = max(turns, key=lambda turn: abs(turn[0]) / math.sqrt(turn[1] + 1))
+        self.flat: Soft = -flat if score < 0 else flat
+        self.agreement: float = abs(score) / max(self.weight, 1e-9)
         self.z = self.agreement * math.sqrt(self.weight)
-        self._scores = scores * polarity
+        self._scores = -scores if score < 0 else scores
+        self._payloads: dict[Pose, Soft] = {}
 
-    @cached_property
+    @property
     def error_rate(self) -> float:
         """The share of modules that are wrong, judged by the fixed ones."""
         return ((1 - self.agreement) / 2 * self.weight + 1) / (self.weight + 2)
@@ -58,23 +57,27 @@ class Grid:
     def poses(self) -> list[Pose]:
         """The plausible orientations, levels and masks, likeliest first."""
         tables = _tables(self.version)
-        scores = self._scores[:, None] + self.flat[tables.format] @ tables.format_signs
+        scores = self.flat.take(tables.format) @ tables.format_signs + self._scores[:, None]
         # However clean the finders are, a stroke may have crossed the format information.
         rate = max(self.error_rate, 0.1)
-        logs = (scores.ravel() - scores.max()) * math.log((1 - rate) / rate) / 2
-        kept = np.flatnonzero(logs >= -_POSE_ODDS)
-        kept = kept[np.argsort(-logs[kept], kind="stable")][:_MOST_POSES]
-        total = math.log(np.exp(logs).sum())
-        return [Pose(at >> 5, at >> 3 & 3, at & 7, float(logs[at]) - total) for at in kept.tolist()]
+        logs = (scores - scores.max()).ravel() * (math.log((1 - rate) / rate) / 2)
+        kept = (logs >= -_POSE_ODDS).nonzero()[0]
+        ranked = sorted(zip((-logs[kept]).tolist(), kept.tolist(), strict=True))
+        total = math.log(sum(math.exp(-cost) for cost, _ in ranked))
+        return [
+            Pose(at >> 5, at >> 3 & 3, at & 7, -cost - total) for cost, at in ranked[:_MOST_POSES]
+        ]
 
     def upright(self, pose: Pose) -> Soft:
         """The modules, flattened, as they lie in the symbol."""
         return self.flat[_tables(self.version).turns[pose.turn]]
 
     def payload(self, pose: Pose) -> Soft:
-        """The bits of the codewords, unmasked: positive for 1."""
-        soft = self.upright(pose)[self.plan.payload]
-        return np.where(self.plan.masks[pose.mask], -soft, soft)
+        """The bits of the codewords, unmasked: positive for 1. The array is shared."""
+        if pose not in self._payloads:
+            tables = _tables(self.version)
+            self._payloads[pose] = self.flat[tables.payload[pose.turn]] * tables.masks[pose.mask]
+        return self._payloads[pose]
 
     def repair(self) -> Code | None:
         """The code as printed, if error correction can restore it."""
@@ -93,6 +96,8 @@ class _Tables(NamedTuple):
     fixed_signs: Soft
     format: Places
     format_signs: Soft
+    payload: Places
+    masks: Soft  # -1 where a mask inverts the payload
 
 
 @cache
@@ -102,23 +107,38 @@ def _tables(version: int) -> _Tables:
     turns = np.array([np.rot90(each, k).ravel() for each in (places, places.T) for k in range(4)])
     return _Tables(
         turns,
-        turns[:, plan.fixed],
+        turns.take(plan.fixed, axis=1),
         plan.fixed_dark * 2.0 - 1,
-        turns[:, plan.format],
+        turns.take(plan.format, axis=1),
         plan.format_dark.T * 2.0 - 1,
+        turns.take(plan.payload, axis=1),
+        1 - 2.0 * plan.masks,
     )
 
 
-def _blots(soft: Soft) -> Bits:
-    """Modules inside a 4 × 4 square of one colour: rare in a code, usual in a blot or tear."""
-    flat = np.array([soft > -UNSURE, soft < UNSURE])
-    for step in (1, 2):
-        flat = flat[:, step:] & flat[:, :-step]
-        flat = flat[:, :, step:] & flat[:, :, :-step]
-    blots = np.zeros(soft.shape, bool)
-    if flat.any():
-        blots[:-3, :-3] = flat[0] | flat[1]
-        for step in (1, 2):
-            blots[step:] |= blots[:-step].copy()
-            blots[:, step:] |= blots[:, :-step].copy()
-    return blots
+def _without_blots(soft: Soft) -> Soft:
+    """Flattened, with 0 in any 4 × 4 square of one colour: rare in a code, usual in a blot."""
+    side, flat = len(soft), soft.astype(np.float64).ravel()
+    steps = (1, 2, side, 2 * side)
+    blots = 0
+    for colour in (flat > -UNSURE, flat < UNSURE):
+        modules = _as_int(colour)
+        for step in steps:
+            modules &= modules >> step
+        blots |= modules & _square_corners(side)
+    if blots:
+        for step in steps:
+            blots |= blots << step
+        packed = np.frombuffer(blots.to_bytes(flat.size // 8 + 1, "little"), np.uint8)
+        flat[np.unpackbits(packed, count=flat.size, bitorder="little").view(bool)] = 0
+    return flat
+
+
+def _as_int(modules: Bits) -> int:
+    """A bit for each module: shifting one int is far cheaper than slicing small arrays."""
+    return int.from_bytes(np.packbits(modules, bitorder="little").tobytes(), "little")
+
+
+@cache
+def _square_corners(side: int) -> int:
+    return _as_int(np.arange(side * side) % side < side - 3)

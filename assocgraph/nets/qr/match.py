@@ -15,12 +15,12 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from assocgraph import learning
+from assocgraph.learning import THETA
 from assocgraph.nets.base import AMBIGUOUS, CANDIDATES, MATCHED, TOO_DAMAGED, Verdict
 from assocgraph.nets.qr.grid import UNSURE, Grid, Pose, Soft
-from assocgraph.nets.qr.index import CodeIndex, Group, Query
+from assocgraph.nets.qr.index import CodeIndex, Group
 from assocgraph.nets.qr.series import another_number_fits
-from assocgraph.nets.qr.symbol import BORDER, blocks, data_bytes
+from assocgraph.nets.qr.symbol import BORDER, Bytes, blocks, data_bytes, layout
 
 SHORTLIST = 8
 # Natural logs of the odds that the best neuron needs. A stranger reaches odds of T with a
@@ -32,7 +32,7 @@ _LEAST_NOISE = 0.1  # neurons are compared at no less, so a few bits cannot sett
 _OTHER_BYTE = 0.05  # the chance that a stranger differs from its nearest label in a given byte
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Fit:
     """How one stored code explains a grid that is read in one pose."""
 
@@ -40,13 +40,15 @@ class Fit:
     pose: Pose
     group: Group
     row: int
-    agree: Soft  # for each bit of the codewords: positive where the cue agrees with the code
+    neuron: int
     score: float  # log odds over random modules
     q: float
 
-    @property
-    def neuron(self) -> int:
-        return int(self.group.ids.array[self.row])
+    @cached_property
+    def agree(self) -> Soft:
+        """For each bit of the codewords: positive where the cue agrees with the code."""
+        soft = self.grid.payload(self.pose)
+        return np.where(np.unpackbits(self.group.codewords.array[self.row]), soft, -soft)
 
     @cached_property
     def error_rate(self) -> float:
@@ -74,25 +76,30 @@ def shortlists(grids: Sequence[Grid], index: CodeIndex) -> list[list[Fit]]:
         for grid, fits in zip(grids, lists, strict=True):
             for pose in grid.poses[rank : rank + 1]:
                 if group := index.groups.get((grid.version, pose.level)):
-                    asking[group].append((grid, pose, grid.payload(pose), fits))
+                    asking[group].append((grid, pose, fits))
         for group, asks in asking.items():
-            found = group.nearest([_query(*ask) for ask in asks], SHORTLIST)
-            for (grid, pose, soft, fits), rows in zip(asks, found, strict=True):
-                if len(rows):
-                    fits[:] = _best(fits + _fits(grid, pose, group, rows, soft))
+            queries = np.array([_query(grid.payload(pose)) for grid, pose, _ in asks])
+            found = group.codewords.nearest(queries, [_reach(*ask) for ask in asks], SHORTLIST)
+            for (grid, pose, fits), rows in zip(asks, found, strict=True):
+                if rows:
+                    fits[:] = _best(fits + _fits(grid, pose, group, rows))
     return lists
 
 
-def _query(grid: Grid, pose: Pose, soft: Soft, fits: list[Fit]) -> Query:
-    """The search for one more pose. It skips codes too far away to displace any of ``fits``."""
-    strength = abs(soft)
-    query = Query(soft > 0, strength >= UNSURE)
+def _query(soft: Soft) -> Bytes:
+    return np.packbits(np.array([soft > 0, abs(soft) >= UNSURE]), axis=1)
+
+
+def _reach(grid: Grid, pose: Pose, fits: list[Fit]) -> int:
+    """With more wrong bits than this in one more pose, a code cannot displace any of ``fits``."""
     if len(fits) < SHORTLIST:
-        return query
+        return len(grid.plan.payload)
+    strength = abs(grid.payload(pose))
+    known = strength >= UNSURE
     strength *= 1 - 2 * _noise(grid)
     spare = float(np.log1p(strength).sum()) + pose.log_share - fits[-1].score
-    costs = np.sort(2 * np.arctanh(strength[query.known])).cumsum()  # of 1, 2, ... wrong bits
-    return query._replace(limit=int(costs.searchsorted(spare + 1e-6)))
+    costs = np.sort(np.arctanh(strength[known])).cumsum()  # half that of 1, 2, ... wrong bits
+    return int(costs.searchsorted(spare / 2 + 1e-6))
 
 
 def _best(fits: list[Fit]) -> list[Fit]:
@@ -133,7 +140,7 @@ def beats_strangers(fit: Fit, needed: float) -> bool:
     if odds - math.log(len(group)) >= needed + _CLOSE_CALL:  # however many rivals it has
         return True
     soft = fit.grid.payload(fit.pose)
-    odds -= math.log(_rivals(fit, soft, 8 * split))
+    odds -= math.log(_rivals(fit, soft, split))
     if odds < needed:
         return False
     return odds >= needed + _CLOSE_CALL or not another_number_fits(group, fit.row, soft)
@@ -149,13 +156,14 @@ def _log_odds(rate: float) -> float:
 
 def _rivals(fit: Fit, soft: Soft, split: int) -> float:
     """In effect, how many stored codes fit the cue's data bits as well as this one does."""
-    known = abs(soft) >= UNSURE
-    known[split:] = False
-    counts = fit.group.histogram(Query(soft > 0, known))
-    distances = np.flatnonzero(counts)
-    own = np.count_nonzero(known & (fit.agree < 0))
-    weights = np.exp(_log_odds(fit.error_rate) * np.minimum(own - distances, 8))
-    return float(counts[distances] @ weights)
+    query = _query(soft)
+    query[1, split:] = 0
+    own = int(np.count_nonzero(fit.agree[: 8 * split] <= -UNSURE))
+    step = _log_odds(fit.error_rate)
+    # All codes beyond this distance together weigh less than a hundredth.
+    limit = min(own + math.ceil(math.log(100 * len(fit.group)) / max(step, 1e-3)), 8 * split)
+    counts = fit.group.codewords.histogram(query[None], limit)[0]
+    return float(counts @ np.exp(step * np.minimum(own - np.arange(limit + 1), 8)))
 
 
 @cache
@@ -163,21 +171,36 @@ def _check_bytes(version: int, level: int) -> NDArray[np.intp]:
     return np.array([block.check for block in blocks(version, level)])
 
 
-def _fits(grid: Grid, pose: Pose, group: Group, rows: NDArray[np.int64], soft: Soft) -> list[Fit]:
-    codewords = group.codewords.array[rows]
-    agree = np.where(np.unpackbits(codewords, axis=1), soft, -soft)
-    trust = 1 - 2 * _noise(grid)
-    scores = np.log1p(agree * trust).sum(axis=1) + pose.log_share
+@cache
+def _blanks(version: int, level: int) -> NDArray[np.int8]:
+    return layout(version).blanks(level).astype(np.int8) * 2 - 1
 
-    # Eq. 7 over the modules that were seen and the quiet zone, under the cue's own mask.
-    upright = grid.upright(pose)
-    seen = upright != 0
+
+def _fits(grid: Grid, pose: Pose, group: Group, rows: list[int]) -> list[Fit]:
+    """Each sum is that for codewords of zeros, plus a share for each bit that is set."""
+    soft, upright = grid.payload(pose), grid.upright(pose)
+    blank = _blanks(group.version, group.level)[pose.mask]
+    seen_blank = blank * (upright != 0)
+    trusted = soft * (1 - 2 * _noise(grid))
+    shares = np.array([np.arctanh(trusted), soft, -seen_blank[grid.plan.payload]])
+    sums = np.unpackbits(group.codewords.array[rows], axis=1).astype(np.float64) @ shares.T
+    zeros_score = float(np.log1p(-trusted).sum()) + pose.log_share
+
+    # Eq. 7 under the robust rule is a correlation. It is taken over the modules that were seen
+    # and the quiet zone, under the cue's own mask, with dark as 1 and light as -1.
     quiet = (grid.plan.side + 2 * BORDER) ** 2 - grid.plan.side**2
-    light = ~grid.plan.draw(pose.level, pose.mask, codewords)[:, seen]
-    cue = (1 - upright[seen]) / 2
-    sums = light.sum(axis=1) + float(quiet)
-    q = learning.outputs("robust", np.append(cue, np.ones(quiet)), light @ cue + quiet, sums, sums)
-    return [
-        Fit(grid, pose, group, *each)
-        for each in zip(rows.tolist(), agree, scores.tolist(), q.tolist(), strict=True)
-    ]
+    count = int(np.count_nonzero(seen_blank)) + quiet
+    cue_sum = float(upright.sum()) - quiet
+    cue_spread = float(upright @ upright) + quiet - cue_sum**2 / count
+    zeros_product, zeros_sum = float(upright @ blank) + quiet, int(seen_blank.sum()) - quiet
+
+    fits = []
+    ids = group.ids.array[rows].tolist()
+    for row, neuron, (score, product, dark) in zip(rows, ids, sums.tolist(), strict=True):
+        code_sum = zeros_sum + 2 * dark
+        spread = cue_spread * (count - code_sum**2 / count)
+        shared = zeros_product + 2 * product - cue_sum * code_sum / count
+        q = THETA * shared / math.sqrt(spread) if spread > 1e-9 else 0.0
+        # Rounded, so that equally good codes tie and keep their learning order.
+        fits.append(Fit(grid, pose, group, row, neuron, round(zeros_score + 2 * score, 8), q))
+    return fits

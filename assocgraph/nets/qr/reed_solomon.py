@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from assocgraph.nets.qr.symbol import Bits, Bytes, blocks
+from assocgraph.nets.qr.symbol import Bits, Bytes, Places, blocks
 
 
 def _powers() -> list[int]:
@@ -24,7 +24,7 @@ _LOG = np.zeros(256, np.intp)
 _LOG[_POWER] = np.arange(255)
 _PRODUCT = _POWER[(_LOG[:, None] + _LOG) % 255]
 _PRODUCT[0] = _PRODUCT[:, 0] = 0
-_TIMES: list[list[int]] = _PRODUCT.tolist()
+_TIMES = [row.tobytes() for row in _PRODUCT]
 _INVERSE: list[int] = _POWER[-_LOG % 255].tolist()
 
 
@@ -48,10 +48,7 @@ def correct(version: int, level: int, codewords: Bytes, erased: Bits) -> Bytes |
     repaired = codewords.copy()
     for block in blocks(version, level):
         places = np.concatenate(block)
-        holes = np.flatnonzero(erased[places]).tolist()
-        word = _correct_block(codewords[places], len(block.check), holes)
-        if word is None and holes:
-            word = _correct_block(codewords[places], len(block.check), [])
+        word = _correct_block(codewords[places], len(block.check), erased[places])
         if word is None:
             return None
         repaired[places] = word
@@ -61,10 +58,10 @@ def correct(version: int, level: int, codewords: Bytes, erased: Bits) -> Bytes |
 @cache
 def _check_table(data: int, checks: int) -> Bytes:
     """[position, byte] -> that byte's share of the check bytes. The code is linear."""
-    generator = [1]
+    generator = 1  # highest power first
     for root in _POWER[:checks].tolist():
-        generator = _multiply(generator, [1, root])
-    tail = np.array(generator[1:], np.uint8)
+        generator ^= _scaled(generator, root) << 8
+    tail = _terms(generator, checks + 1)[1:]
     remainders = [tail]
     while len(remainders) < data:
         last = remainders[-1]
@@ -72,63 +69,86 @@ def _check_table(data: int, checks: int) -> Bytes:
     return _PRODUCT[np.arange(256)[:, None], np.array(remainders[::-1])[:, None, :]]
 
 
-def _multiply(a: list[int], b: list[int]) -> list[int]:
-    product = [0] * (len(a) + len(b) - 1)
-    for i, x in enumerate(a):
-        for j, y in enumerate(b):
-            product[i + j] ^= _TIMES[x][y]
-    return product
+# A polynomial is an int whose bytes are its terms, lowest power first. Python then works on all
+# terms at once, and faster than numpy would at these sizes.
 
 
-def _evaluate(polynomial: list[int] | Bytes, logs: np.ndarray) -> Bytes:
-    """The polynomial, lowest power first, at α to each of ``logs``."""
-    points = _POWER[logs[:, None] * np.arange(len(polynomial)) % 255]
-    return np.bitwise_xor.reduce(_PRODUCT[points, polynomial], axis=1)
+def _scaled(polynomial: int, factor: int) -> int:
+    terms = polynomial.to_bytes(polynomial.bit_length() + 7 >> 3)
+    return int.from_bytes(terms.translate(_TIMES[factor]))
 
 
-def _correct_block(word: Bytes, checks: int, holes: list[int]) -> Bytes | None:
+def _terms(polynomial: int, count: int) -> Bytes:
+    return np.frombuffer((polynomial & (1 << 8 * count) - 1).to_bytes(count, "little"), np.uint8)
+
+
+@cache
+def _points(length: int, checks: int) -> tuple[Places, Places]:
+    """[power, position]: powers of each position's locator, and of its inverse; all times 256."""
+    logs = np.arange(checks + 1)[:, None] * np.arange(length)[::-1]
+    powers = _POWER.astype(np.intp) << 8
+    return powers[logs[:checks] % 255], powers[-logs % 255]
+
+
+def _syndromes(word: Bytes, checks: int) -> int:
+    terms = _PRODUCT.take(_points(len(word), checks)[0] + word)
+    return int.from_bytes(np.bitwise_xor.reduce(terms, axis=1).tobytes(), "little")
+
+
+def _evaluate(terms: Bytes, points: Places) -> Bytes:
+    return np.bitwise_xor.reduce(_PRODUCT.take(points[: len(terms)] + terms[:, None]))
+
+
+def _correct_block(word: Bytes, checks: int, erased: Bits) -> Bytes | None:
+    syndromes = _syndromes(word, checks)
+    holes = erased.nonzero()[0].tolist()
+    if holes and (mended := _mend(word, checks, syndromes, holes)) is not None:
+        return mended
+    return _mend(word, checks, syndromes, [])
+
+
+def _mend(word: Bytes, checks: int, syndromes: int, holes: list[int]) -> Bytes | None:
     # Check bytes that are spent on repair cannot expose a wrong repair, so some are held back.
     budget = checks - (3 if holes else 2 if checks <= 10 else 0)
     if len(holes) > budget:
         return None
-    syndromes = _evaluate(word[::-1], np.arange(checks)).tolist()
-    if not any(syndromes):
+    if not syndromes:
         return word
-    degrees = np.arange(len(word))[::-1]
-    locator = [1]
-    for hole in holes:
-        locator = _multiply(locator, [1, int(_POWER[degrees[hole]])])
-    errors = _berlekamp_massey(_multiply(syndromes, locator)[len(holes) : checks])
-    if 2 * (len(errors) - 1) + len(holes) > budget:
+    roots = [int(_POWER[len(word) - 1 - hole]) for hole in holes]
+    found = _berlekamp_massey(syndromes, checks, roots, (budget - len(holes)) // 2)
+    if found is None:
         return None
-    locator = _multiply(locator, errors)
-    wrong = np.flatnonzero(_evaluate(locator, -degrees) == 0)
+    locator, evaluator = found
+    points = _points(len(word), checks)[1]
+    wrong = (_evaluate(locator, points) == 0).nonzero()[0]
     if len(wrong) != len(locator) - 1:
         return None
     # Forney's formula.
-    odd = [term if power % 2 else 0 for power, term in enumerate(locator)]
-    above = _evaluate(_multiply(syndromes, locator)[:checks], -degrees[wrong])
-    below = _evaluate(odd, -degrees[wrong])
+    odd = locator.copy()
+    odd[::2] = 0
+    above, below = _evaluate(evaluator, points[:, wrong]), _evaluate(odd, points[:, wrong])
     word = word.copy()
     word[wrong] ^= _PRODUCT[above, _POWER[-_LOG[below] % 255]]
-    return None if _evaluate(word[::-1], np.arange(checks)).any() else word
+    return None if _syndromes(word, checks) else word
 
 
-def _berlekamp_massey(syndromes: list[int]) -> list[int]:
-    """The shortest error locator that explains the syndromes, lowest power first."""
-    locator, before = [1], [1]
-    length, gap, last = 0, 1, 1
-    for step in range(len(syndromes)):
-        miss = 0
-        for power in range(length + 1):
-            miss ^= _TIMES[locator[power]][syndromes[step - power]]
-        if miss:
-            scaled = _TIMES[_TIMES[miss][_INVERSE[last]]]
-            mended = locator + [0] * (len(before) + gap - len(locator))
-            for power, term in enumerate(before, gap):
-                mended[power] ^= scaled[term]
-            if 2 * length <= step:
-                length, before, last, gap = step + 1 - length, locator, miss, 0
-            locator = mended
+def _berlekamp_massey(
+    syndromes: int, checks: int, roots: list[int], most: int
+) -> tuple[Bytes, Bytes] | None:
+    """The terms of the locator and the evaluator, for the erasures and up to ``most`` errors."""
+    # One int holds the locator and, below it, its product with the syndromes.
+    shift = 8 * (2 * checks + 1)
+    both = 1 << shift | syndromes
+    for root in roots:
+        both ^= _scaled(both, root) << 8
+    before, errors, gap, last = both, 0, 1, 1
+    for step in range(checks - len(roots)):
+        if miss := both >> 8 * (step + len(roots)) & 255:
+            mended = both ^ _scaled(before, _TIMES[miss][_INVERSE[last]]) << 8 * gap
+            if 2 * errors <= step:
+                errors, before, last, gap = step + 1 - errors, both, miss, 0
+                if errors > most:
+                    return None
+            both = mended
         gap += 1
-    return locator[: length + 1]
+    return _terms(both >> shift, len(roots) + errors + 1), _terms(both, checks)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from qrcode import util
 
-from assocgraph.nets import hamming
+from assocgraph.nets.hamming import BitStrings
 from assocgraph.nets.qr.grid import UNSURE, Soft
 from assocgraph.nets.qr.index import Group
 from assocgraph.nets.qr.reed_solomon import with_checks
-from assocgraph.nets.qr.symbol import Bytes, blocks
+from assocgraph.nets.qr.symbol import Bits, Bytes, blocks
 
 DIGITS = 5  # with more, some number fits any badly damaged cue by chance
 # For each mode: the base, the value of "0", and the width of a field of 1, 2, ... characters.
@@ -40,16 +40,24 @@ def another_number_fits(group: Group, row: int, soft: Soft) -> bool:
     changes = _changes(group, own)
     if not changes:
         return False
-    touched = np.concatenate(changes).any(axis=0)
     wrong, known = np.packbits(soft > 0) ^ own, np.packbits(abs(soft) >= UNSURE)
-    query, mask = hamming.as_words(np.array([wrong, known])[:, touched])
-    columns = np.zeros((len(query), 1), np.uint64)
-    for change in changes:
-        options = hamming.as_words(change[:, touched]).T
-        columns = (options[:, :, None] ^ columns[:, None]).reshape(len(query), -1)
-    counts = hamming.histogram(np.ascontiguousarray(columns), columns.shape[1], query, mask)
-    distance = int(np.bitwise_count(query & mask).sum())
-    return bool(counts[: distance + 1].sum() > 1)  # one of them is the code itself
+    # The first fields are laid over the cue and the last are scanned, so no table holds them all.
+    touched = np.concatenate(changes).any(axis=0)
+    half = len(changes) // 2
+    cues = _combined([wrong[None], *changes[:half]], touched)
+    numbers = BitStrings(int(np.count_nonzero(touched)))
+    numbers.extend(_combined(changes[half:], touched))
+    queries = np.stack([cues, np.broadcast_to(known[touched], cues.shape)], axis=1)
+    distance = int(np.bitwise_count(wrong & known)[touched].sum())
+    return bool(numbers.histogram(queries, distance).sum() > 1)  # one is the code itself
+
+
+def _combined(changes: list[Bytes], touched: Bits) -> Bytes:
+    """Every way to take one row from each of ``changes``, added up."""
+    total = changes[0][:, touched]
+    for change in changes[1:]:
+        total = (total[:, None] ^ change[:, touched]).reshape(-1, total.shape[1])
+    return total
 
 
 def _changes(group: Group, codewords: Bytes) -> list[Bytes]:

@@ -1,5 +1,6 @@
 """Find the modules of a picture that is one code, square on, as a program draws it."""
 
+import math
 from collections.abc import Iterator
 from functools import cache, lru_cache
 
@@ -23,6 +24,11 @@ def straight_grid(picture: Picture) -> tuple[Grid, Soft] | None:
     shorter, longer = sorted(picture.values.shape)
     if longer < _FEWEST_CELLS or shorter < _LEAST_LEFT * longer:
         return None
+    if (modules := _exact_modules(picture)) is not None:
+        grid = Grid(modules)
+        # One finder alone, as in the corner that is left of a larger code, agrees less.
+        if grid.z >= 5 and grid.agreement >= 0.55 and _has_its_version(grid):
+            return grid, modules
     found = []
     for cells, border in _frames(picture):
         modules = cells[border : len(cells) - border, border : len(cells) - border]
@@ -40,6 +46,28 @@ def straight_grid(picture: Picture) -> tuple[Grid, Soft] | None:
     if picture.known is None and grid.repair() is None and read_zxing(picture.pixels):
         return None
     return grid, modules
+
+
+def _exact_modules(picture: Picture) -> Soft | None:
+    """The modules, if the picture is square cells of two tones with a plain margin of any width."""
+    pixels = picture.pixels
+    first, middle = pixels[0].tobytes(), pixels[len(pixels) // 2].tobytes()
+    if picture.known is not None or first.strip(first[:1]) or len(set(middle)) > 2:
+        return None
+    down = (pixels[1:] != pixels[:-1]).any(axis=1).nonzero()[0] + 1
+    if len(down) < 2:
+        return None
+    lines = pixels[down]
+    across = (lines[:, 1:] != lines[:, :-1]).any(axis=0).nonzero()[0] + 1
+    if len(across) < 2:
+        return None
+    ys, xs = down.tolist(), across.tolist()
+    box = math.gcd(*[y - ys[0] for y in ys], *[x - xs[0] for x in xs])
+    if ys[-1] - ys[0] != xs[-1] - xs[0] or not version_of((ys[-1] - ys[0]) // box):
+        return None
+    cells = pixels[ys[0] : ys[-1] : box, xs[0] : xs[-1] : box]
+    tones = set(cells.tobytes())
+    return np.where(cells == min(tones), 1.0, -1.0) if len(tones) == 2 else None
 
 
 def _frames(picture: Picture) -> Iterator[tuple[Soft, int]]:
