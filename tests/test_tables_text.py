@@ -128,6 +128,11 @@ def test_western_text_needs_no_option(text):
         ("cp949", "서울"),
         ("mac_roman", "Müller"),
         ("cp850", "Köln"),
+        ("cp850", "Afganistán"),
+        ("mac_roman", "Île"),
+        ("mac_roman", "Réunion"),
+        ("cp932", "不丹"),
+        ("cp1252", "Buçsütü"),
     ],
 )
 def test_other_code_pages_are_offered_and_not_guessed(encoding, text):
@@ -136,6 +141,10 @@ def test_other_code_pages_are_offered_and_not_guessed(encoding, text):
     assert "row 3, column 'city'" in message
     assert f'encoding="{encoding}" reads {text!r}' in message
     assert list(loaded(data, encoding=encoding)["city"]) == ["Oslo", text]
+
+
+def test_a_code_page_is_offered_for_a_word_that_ends_in_an_ascii_byte():
+    assert 'encoding="cp932" reads' in refused("a,b\nx,東京表\n".encode("cp932"))
 
 
 def test_the_whole_file_decides_the_encoding():
@@ -188,6 +197,7 @@ def test_one_column_with_commas_is_not_split(values):
         ("a,b\nx,y\nz;w\n", "row 3, column 1: the whole row"),
         ('"a,b"\n"x,y"\n', "every row is one cell"),
         ("Stock\n\nasset\npump\nfan\n", "header=3"),
+        ("# Saved: May\n# By: Ann\nasset\npump\n", "header=3"),
         ("", "is empty"),
         (" \n,,\n", "is empty"),
         (CLEAN.encode() + "é,x,y\n".encode("cp1252"), "row 5, column 'asset': '\ufffd' is not"),

@@ -176,19 +176,22 @@ def _code_page(source: Source) -> str:
 def _readings(word: bytes) -> str:
     """What the word says in each code page in which it is a word, for a person to choose from."""
     pages = _LATIN if 2 * sum(byte > 127 for byte in word) <= len(word) else [*_OTHER, *_LATIN[:4]]
-    texts = {name: word.decode(name, "replace") for name in [*pages, *_OTHER]}
+    # The word may end within a character whose second byte is punctuation in ASCII.
+    decoders = {name: codecs.getincrementaldecoder(name)("replace") for name in [*pages, *_OTHER]}
+    texts = {name: decoder.decode(word) for name, decoder in decoders.items()}
     likely = [name for name, text in texts.items() if _is_word(text)] or pages
-    readings: dict[str, str] = {}
-    for name in [*likely[:6], "cp1252"]:
-        if "\ufffd" not in texts[name]:
-            readings.setdefault(texts[name][:20], name)
-    choices = [f'encoding="{name}" reads {quote(text)}' for text, name in readings.items()]
+    # Pages that agree on this word are all named, since they may differ on the next.
+    choices = [
+        f'encoding="{name}" reads {quote(texts[name][:20])}'
+        for name in dict.fromkeys([*likely[:7], "cp1252"])
+        if texts[name] and "\ufffd" not in texts[name]
+    ]
     return ", ".join(choices) or 'pass it, as in encoding="cp1251"'
 
 
 def _is_word(text: str) -> bool:
     """Letters of one script, in a usual mix of capitals and small letters."""
-    text = text.strip("«»„“”¿¡\xa0")
+    text = re.sub("[（），、。・،]", "", text.strip("«»„“”¿¡\xa0"))
     scripts = {unicodedata.name(char, "").partition(" ")[0] for char in text}
     cased = text.islower() or text.isupper() or text.istitle() or text.lower() == text.upper()
     return text.isalpha() and cased and (len(scripts) == 1 or "LATIN" not in scripts)

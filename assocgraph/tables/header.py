@@ -156,6 +156,10 @@ def _doubt(table: Table, head: list[Row], at: int) -> str | None:
             f"this may be the header, or data under a header that names one column; "
             f"{confirm}, or header={head[0].number} with names=[…] to name every column"
         )
+    if len(cells) == 1 and cells[0].startswith("# "):
+        plain = next((each for each in below if not each.cells[0].startswith("#")), None)
+        if plain:
+            return f"{quote(cells[0])} looks like a comment; {confirm}, or header={plain.number}"
     if _may_be_title(row, cells, below):
         other_row = likelier_header(below) or below[0].number
         return f"{listing(cells, 4)} looks like a title; {confirm}, or header={other_row}"

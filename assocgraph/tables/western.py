@@ -32,6 +32,7 @@ _MISSPELT = re.compile(
     | [{_L}] [^{_L}{_BETWEEN}”“‘«»›©°²³ºª×€]
     | [{_L}]{{2}} (?<![cdmk]m) ³ | [{_L}]{{4}} [ºª]
     | [ß-ÿ]{{3}} | [^\0-\x7f]{{4}} | \ufffd
+    | [•‚ƒ†‡ˆ‰˜] [{_L}]? [^\0-\x7f] | [^\0-\x7f{_L}] [´¨¯¸]
     # Western letters where they stand for Central European or Baltic ones.
     | ì[{_L}] | [^dsl]ì | ò[{_V}ks] | (?<![{_V}])ï | î(?![tnlcm]) | ÿ
     | [^{_V}]ù[{_L}] | [^ioqs] (?<!men|per|irt) ù | û(?![tlrncms]|\b)
@@ -47,7 +48,8 @@ _MISSPELT = re.compile(
 # In Mac Roman and the DOS pages, small letters have the bytes of capitals and of punctuation.
 _MISCASED = re.compile(
     r"[a-zß-ÿ][À-ÖØ-ÞŠŽŒŸ] | ^[À-ÖØ-Þ]{2}[a-z] | [a-z]–[a-z] | —[a-z] | ^[…™][a-z]"
-    r"| ^¿(?!qu|c[uó]|dó|por|est)[a-z]"
+    r"| ^¿(?!qu|c[uó]|dó|por|est)[a-z] | ^ë | [A-Z][ŠŽ][a-z]"
+    r"| [A-Za-z] \xa0 ([b-df-hj-np-tv-xz]\b | [lmnr][b-dfgj-np-tv-xz])"  # DOS has its á there
     r"| (?<!\b[oO]) ’ (?!(s|t|d|m|n|ll|re|ve)\b) [bcdfgj-np-tv-x]",
     re.VERBOSE,
 )
