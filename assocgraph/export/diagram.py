@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from assocgraph.export.layout import FEW_LINKS, Layout, lay_out
+from assocgraph.export.layout import FEW_LINKS, HEADING, Headings, Layout, lay_out
 from assocgraph.export.layout.routes import Route, routes
 from assocgraph.export.network import Network, Reals
 from assocgraph.export.style import figure, shortened, text_width
@@ -17,6 +17,7 @@ from assocgraph.nets.qr.symbol import SCALE
 from assocgraph.text import counted
 
 TITLE, SMALL = 15.0, 11.0  # font sizes
+NOTE = 0.8  # the size of a second line, to that of its label
 _KINDS = {"qr": "neuron", "image": "picture", "vector": "vector"}
 _LONGEST = 16.0  # a label, in ems
 
@@ -49,10 +50,11 @@ class Diagram:
     routes: list[Route]
     cards: list[Card]  # by ball
     titles: list[tuple[str, str]]  # by ball: its name and its count
+    heading: float  # how much the titles are enlarged
     labels: list[str]
     notes: list[str]  # by neuron: a second line
     widths: Reals  # by link
-    opacity: float  # of the links
+    opacities: Reals
 
 
 def diagram(network: Network, *, zoomable: bool, spell: Callable[[str], str] = str) -> Diagram:
@@ -60,25 +62,16 @@ def diagram(network: Network, *, zoomable: bool, spell: Callable[[str], str] = s
     counts = np.bincount(network.ball, minlength=len(network.balls)).tolist()
     inner = network.ball[network.sources] == network.ball[network.targets]
     lateral = set(network.ball[network.sources[inner]].tolist())
-    cards = [
-        _card(ball.net.kind, counts[at] // (2 if at in lateral else 1), network, zoomable)
-        for at, ball in enumerate(network.balls)
-    ]
+    cards, heading = _cards(network, counts, lateral, zoomable)
     notes = [""] * len(network)
-    if network.recall is not None:
-        notes = [
-            ("" if hit.depth else "cue, q = ") + figure(hit.strength) for hit in network.recall
-        ]
+    for at, hit in enumerate(network.recall or ()):
+        notes[at] = ("strength " if hit.depth else "cue, q = ") + figure(hit.strength)
     labels, sizes = [], np.zeros((len(network), 2))
     for at, ball in enumerate(network.ball.tolist()):
         card = cards[ball]
         labels.append(shortened(spell(network.labels[at]), card.font, _LONGEST * card.font))
-        text = max(1.04 * text_width(labels[at], card.font), text_width(notes[at], SMALL), 12)
-        sizes[at] = np.ceil(card.indent + text + 0.6 * card.font), card.height
-    widest = np.zeros(len(cards))
-    np.maximum.at(widest, network.ball, sizes[:, 0])
-    aligned = ~np.isin(network.ball, list(lateral))
-    sizes[aligned, 0] = widest[network.ball[aligned]]
+        ems = max(1.04 * text_width(labels[at], 1), text_width(notes[at], NOTE), 1.6)
+        sizes[at] = np.ceil(card.indent + (ems + 0.6) * card.font), card.height
     titles = [
         (
             shortened(spell(ball.name), TITLE, 200),
@@ -86,14 +79,14 @@ def diagram(network: Network, *, zoomable: bool, spell: Callable[[str], str] = s
         )
         for ball, count in zip(network.balls, counts, strict=True)
     ]
-    headings = [max(1.1 * text_width(a, TITLE), text_width(b, SMALL)) for a, b in titles]
-    layout = lay_out(network, sizes, drawn=True, headings=headings)
-    crowding = max(len(network.weights) / FEW_LINKS, 1.0)
-    shares = network.weights / (network.weights.max(initial=0) or 1.0)
-    widths = 0.5 + shares * max(2.1 / crowding**0.3, 1.0)
-    per_neuron = len(network.weights) / max(len(network), 1)
-    opacity = 0.85 if crowding == 1 else float(np.clip(0.7 / per_neuron**0.6, 0.12, 0.7))
-    return Diagram(layout, routes(network, layout), cards, titles, labels, notes, widths, opacity)
+    least = [heading * max(1.1 * text_width(a, TITLE), text_width(b, SMALL)) for a, b in titles]
+    widest = np.zeros(len(cards))
+    np.maximum.at(widest, network.ball, sizes[:, 0])
+    aligned = ~np.isin(network.ball, list(lateral))
+    sizes[aligned, 0] = widest[network.ball[aligned]]
+    layout = lay_out(network, sizes, Headings(least, HEADING * heading))
+    strokes = _strokes(network, heading)
+    return Diagram(layout, routes(network, layout), cards, titles, heading, labels, notes, *strokes)
 
 
 def portrait(network: Network, at: int, most: int) -> Image.Image:
@@ -115,6 +108,28 @@ def data_uri(image: Image.Image, *, exact: bool) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
+def _cards(
+    network: Network, counts: list[int], lateral: set[int], zoomable: bool
+) -> tuple[list[Card], float]:
+    """Each ball's card, and the scale of the titles.
+
+    A long column makes the whole small on a screen, so short columns and titles grow with it.
+    """
+    cards = [
+        _card(ball.net.kind, counts[at] // (2 if at in lateral else 1), network, zoomable)
+        for at, ball in enumerate(network.balls)
+    ]
+    linked = np.unique([network.sources, network.targets])
+    rows = np.bincount(network.ball[linked], minlength=len(cards))
+    columns = [at for at in range(len(cards)) if at not in lateral and rows[at]]
+    tallest = max((rows[at] * cards[at].height for at in columns), default=0)
+    most = float(np.clip(tallest // 600 / 2, 1, 3))
+    for at in columns:
+        zoom = np.clip(1.5 * tallest // (counts[at] * cards[at].height) / 2, 1, most)
+        cards[at] = Card(*(float(zoom * measure) for measure in cards[at]))
+    return cards, most
+
+
 def _card(kind: str, count: int, network: Network, zoomable: bool) -> Card:
     if kind == "image" and count <= 12:
         return _PHOTO
@@ -123,3 +138,16 @@ def _card(kind: str, count: int, network: Network, zoomable: bool) -> Card:
     if kind != "qr" or network.recall is not None or count <= 24:
         return _MEDIUM
     return _SLIM if zoomable else _PLAIN
+
+
+def _strokes(network: Network, zoom: float) -> tuple[Reals, Reals]:
+    """Width grows with weight, on one scale for all. Links are fainter where they are crowded."""
+    weights, ball = network.weights, network.ball
+    crowding = max(len(weights) / FEW_LINKS, 1.0)
+    shares = weights / (weights.max(initial=0) or 1.0)
+    widths = 0.5 + shares * max(2.1 / crowding**0.3, 1.0) * zoom**0.5
+    a, b = ball[network.sources], ball[network.targets]
+    _, pair, between = np.unique(a * len(ball) + b, return_inverse=True, return_counts=True)
+    per_neuron = np.maximum(between[pair] / np.bincount(ball)[a], 1)
+    crowd = np.where(a == b, 12 * per_neuron**2, between[pair])
+    return widths, np.clip(0.85 * (20 / crowd) ** 0.35, 0.1, 0.85)

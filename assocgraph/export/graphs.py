@@ -44,7 +44,7 @@ def gexf(network: Network, vectors: bool) -> Iterator[str]:
     for name, kind in _types(network, vectors, "integer").items():
         yield f'<attribute id="{name}" title="{name}" type="{kind}"/>\n'
     yield "</attributes>\n<nodes>\n"
-    layout = lay_out(network, np.full((len(network), 2), (90.0, 36.0)), drawn=False)
+    layout = lay_out(network, np.full((len(network), 2), (90.0, 36.0)))
     places = (layout.centres - np.array([layout.width, layout.height]) / 2).tolist()
     colours = ['<viz:color r="{}" g="{}" b="{}"/>'.format(*ball.colour) for ball in network.balls]
     for at, data in enumerate(_xml_nodes(network, vectors)):

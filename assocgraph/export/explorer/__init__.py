@@ -8,6 +8,8 @@ from html import escape
 from importlib.resources import files
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from assocgraph.export.diagram import data_uri, diagram, portrait
 from assocgraph.export.layout import FEW_LINKS, PADDING
 from assocgraph.export.layout.routes import ARROW
@@ -17,7 +19,7 @@ from assocgraph.learning import THETA, THRESHOLD
 from assocgraph.recall import Recall
 from assocgraph.text import printable
 
-_SCRIPTS = ("recall.js", "paint.js", "stage.js", "panel.js", "search.js", "main.js")
+_SCRIPTS = ("recall.js", "paint.js", "stage.js", "controls.js", "panel.js", "search.js", "main.js")
 _MOST_EXACT = 300  # neurons; among more, photos are smaller and may be JPEG
 
 
@@ -79,18 +81,17 @@ def _data(network: Network) -> dict[str, Any]:
         }
         for at, (x, y) in enumerate(layout.centres.tolist())
     ]
-    links = [
-        [*link, round(width, 2), [round(v, 1) for point in route for v in (point.real, point.imag)]]
-        for link, width, route in zip(
-            network.links(), plan.widths.tolist(), plan.routes, strict=True
-        )
-    ]
+    courses = (np.array(route).view(float).round(1).tolist() for route in plan.routes)
+    looks = zip(
+        plan.widths.round(2).tolist(), plan.opacities.round(2).tolist(), courses, strict=True
+    )
+    links = [[*link, *look] for link, look in zip(network.links(), looks, strict=True)]
     return {
         "summary": network.summary(),
         "remarks": network.remarks,
         "width": layout.width,
         "height": layout.height,
-        "opacity": plan.opacity,
+        "heading": plan.heading,
         "padding": PADDING,
         "arrow": ARROW,
         "fewLinks": FEW_LINKS,

@@ -26,6 +26,11 @@ _MOST_LANES = 1_500
 _MOST_IDLE = 12  # neurons without links that stay in their column
 
 
+class Headings(NamedTuple):
+    widths: Sequence[float]  # by ball
+    height: float
+
+
 class Panel(NamedTuple):
     ball: int
     left: float
@@ -55,13 +60,12 @@ class _Stack:
     height: float = 0.0
 
 
-def lay_out(
-    network: Network, sizes: Reals, *, drawn: bool, headings: Sequence[float] | None = None
-) -> Layout:
-    """Place boxes of ``sizes``. ``headings`` holds each ball's least width.
+def lay_out(network: Network, sizes: Reals, headings: Headings | None = None) -> Layout:
+    """Place boxes of ``sizes``.
 
-    What is not ``drawn`` here gets no lanes, and its panels move apart without limit.
+    Without ``headings`` it is for another program to draw: no lanes, and gaps without limit.
     """
+    drawn, top = headings is not None, headings.height + 6 if headings else 0.0
     count, ball = len(network), network.ball
     order = chain_order(len(network.balls), ball[network.sources], ball[network.targets])
     place = np.argsort(order)[ball]
@@ -97,16 +101,20 @@ def lay_out(
         centres[stack.idle] = _grid(boxes[stack.idle], tallest - below) + np.array([0, below])
         every = np.append(stack.members, stack.idle)
         reach = np.abs(centres[every]) + boxes[every] / 2
-        width = max(2 * reach[:, 0].max(initial=0), headings[order[at]] if headings else 0)
-        centres[every] += left + width / 2 + PADDING, HEADING + 6
+        width = max(2 * reach[:, 0].max(initial=0), headings.widths[order[at]] if headings else 0)
+        centres[every] += left + width / 2 + PADDING, top
         panels.append(Panel(order[at], left, left + width + 2 * PADDING, stack.x is None))
         bottom = max(bottom, reach[:, 1].max(initial=0))
         busy = at < len(rungs) and len(rungs[at][0])
-        gap = max(96.0, tallest * min(0.3, 0.8 / len(rungs))) if busy else 24.0
+        gap = (
+            max(84.0, tallest * min(0.3, 0.8 / len(rungs)) * min(1, busy / 40) ** 0.5)
+            if busy
+            else 24.0
+        )
         left = panels[-1].right + (min(gap, 700.0) if drawn else gap)
     heights = {link: centres[path, 1].tolist() for link, path in lanes.items()}
     right = panels[-1].right if panels else 0.0
-    height = HEADING + 6 + bottom + PADDING if panels else 0.0
+    height = top + bottom + PADDING if panels else 0.0
     return Layout(centres[:count], sizes, panels, place, heights, right, height)
 
 

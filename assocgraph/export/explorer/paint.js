@@ -1,0 +1,266 @@
+// Paints the graph for one view: screen = world × view.scale + (view.x, view.y).
+
+const FONT = 'Helvetica, Arial, "Liberation Sans", sans-serif';
+const INK = "#1b2230";
+const MUTED = "#5c6678";
+const LEGIBLE = 8.5; // pixels; smaller labels give way to tags of a fixed size
+const MOST_TAGS = 150;
+
+function figure(value) {
+  const plain = value >= 1 && value < 1e6;
+  return String(Number(plain ? value.toFixed(2) : value.toPrecision(3)));
+}
+
+class Painter {
+  // `onPicture` is called when a picture has arrived, so that the view can be painted again.
+  constructor(data, onPicture) {
+    Object.assign(this, { data, onPicture, images: new Map() });
+    const degrees = data.neurons.map(() => 0);
+    for (const link of data.links) {
+      degrees[link.source]++;
+      degrees[link.target]++;
+      const [xs, ys] = [0, 1].map((axis) => link.route.filter((_, at) => at % 2 === axis));
+      link.box = [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)];
+      link.colour = data.neurons[link.source].ball.colour;
+    }
+    this.busiest = [...degrees.keys()].sort((a, b) => degrees[b] - degrees[a]);
+  }
+
+  // Yields often, so that the caller can spread the work over frames. Returns the tags.
+  // `light` is {threshold, result, traced}: a recall's result, and the way to trace in it.
+  *paint(pen, view, light) {
+    const { neurons, links, fewLinks } = this.data;
+    const hits = light.result && new Map(light.result.hits.map((way) => [way.neuron, way]));
+    const trace = light.traced?.before ? pathTo(light.traced).filter((way) => way.link >= 0) : [];
+    this.panels(pen, view);
+
+    const lit = [];
+    for (const [at, link] of links.entries()) {
+      if (!this.sees(view, link.box)) continue;
+      if (light.result?.links.has(at)) lit.push(link);
+      else {
+        const faint = link.opacity * (hits ? 0.2 : 1);
+        const weak = link.weight < light.threshold;
+        this.link(pen, view, link, weak ? 0.25 * faint : faint, 0, hits ? faint : weak ? 0.2 : 1);
+        yield;
+      }
+    }
+    const shown = neurons.filter((neuron) => this.sees(view, neuron.box));
+    for (const neuron of hits ? shown.filter((each) => !hits.has(each.at)) : []) {
+      this.card(pen, view, neuron, null, true);
+      yield;
+    }
+    const many = (light.result?.links.size ?? 0) > fewLinks;
+    for (const link of lit) {
+      const strong = many ? Math.min(0.8, 1.6 * link.opacity) : 0.95;
+      this.link(pen, view, link, strong, many ? 0.1 : 0.7, 1);
+      yield;
+    }
+    for (const way of trace) this.link(pen, view, { ...links[way.link], colour: INK }, 1, 1.4, 1);
+    for (const neuron of hits ? shown.filter((each) => hits.has(each.at)) : shown) {
+      this.card(pen, view, neuron, hits?.get(neuron.at), false);
+      yield;
+    }
+    pen.globalAlpha = 1;
+    const taken = [];
+    this.titles(pen, view, taken);
+    const wanted = hits ? [...pathTo(light.traced).map((way) => way.neuron), ...hits.keys()] : this.busiest;
+    const tags = this.tags(pen, view, wanted, hits, taken);
+    const weighed = hits ? lit : links;
+    if (weighed.length <= fewLinks && view.scale > 0.45) {
+      for (const neuron of shown) taken.push(this.onScreen(view, neuron.box));
+      for (const link of weighed) this.weight(pen, view, link, taken);
+    }
+    return tags;
+  }
+
+  onScreen({ scale, x, y }, [left, top, right, bottom]) {
+    return [left * scale + x, top * scale + y, right * scale + x, bottom * scale + y];
+  }
+
+  sees({ scale, x, y, width, height }, box) {
+    const edge = 12 * scale;
+    return (
+      box[2] * scale + x > -edge && box[0] * scale + x < width + edge &&
+      box[3] * scale + y > -edge && box[1] * scale + y < height + edge
+    );
+  }
+
+  panels(pen, view) {
+    for (const ball of this.data.balls) {
+      const box = this.onScreen(view, [ball.left, 0, ball.right, this.data.height]);
+      box[1] = Math.min(box[1], box[1] + 40 * this.data.heading * view.scale - 22); // room for a title of the least size
+      rounded(pen, box, Math.max(4, 12 * view.scale), ball.ground);
+    }
+  }
+
+  // They stay legible, and in sight for as long as their panel is.
+  titles(pen, view, taken) {
+    const { balls, padding, height, heading } = this.data;
+    const size = Math.min(Math.max(15 * heading * view.scale, 11), 24);
+    const roomy = 11 * heading * view.scale >= LEGIBLE;
+    for (const ball of balls) {
+      const [left, top, right, bottom] = this.onScreen(view, [ball.left, 0, ball.right, height]);
+      if (right < 0 || left > view.width || bottom < 30) continue;
+      pen.font = `bold ${size}px ${FONT}`;
+      const width = pen.measureText(ball.short).width;
+      const inset = Math.min(padding * view.scale, (right - left - width) / 2);
+      const x = Math.max(left + inset, Math.min(8, right - width - 4));
+      const rest = top + Math.min(24 * heading * view.scale, 40 * heading * view.scale - 7);
+      let y = Math.max(rest, size + 6);
+      const at = () => [x - 4, y - size, x + width + 4, y + 0.3 * size];
+      for (let tries = 0; tries < 2 && overlaps(at(), taken); tries++) y += 1.3 * size + 1;
+      if (overlaps(at(), taken)) continue;
+      taken.push(at());
+      rounded(pen, at(), 4, ball.ground);
+      write(pen, ball.short, x, y, `bold ${size}px`, ball.colour);
+      if (roomy && y === rest) write(pen, ball.count, x, y + 1.07 * size, `${0.73 * size}px`, MUTED);
+    }
+  }
+
+  link(pen, { scale, x, y }, { route, width, colour }, opacity, extra, headOpacity) {
+    const thickness = Math.max(width * Math.min(scale, 2.5), 0.35 * width + 0.25) + extra;
+    const p = route.map((value, at) => value * scale + (at % 2 ? y : x));
+    pen.beginPath();
+    pen.moveTo(p[0], p[1]);
+    for (let at = 2; at < p.length; at += 6) {
+      pen.bezierCurveTo(p[at], p[at + 1], p[at + 2], p[at + 3], p[at + 4], p[at + 5]);
+    }
+    pen.globalAlpha = opacity;
+    pen.strokeStyle = pen.fillStyle = colour;
+    pen.lineWidth = thickness;
+    pen.stroke();
+    const length = this.data.arrow * scale;
+    if (length < 2) return;
+    const [fromX, fromY, endX, endY] = p.slice(-4);
+    const turn = Math.atan2(endY - fromY, endX - fromX);
+    const [dx, dy, side] = [Math.cos(turn), Math.sin(turn), 2.2 * scale + 0.7 * thickness];
+    pen.globalAlpha = headOpacity;
+    pen.beginPath();
+    pen.moveTo(endX - dy * side, endY + dx * side);
+    pen.lineTo(endX + dx * length, endY + dy * length);
+    pen.lineTo(endX + dy * side, endY - dx * side);
+    pen.fill();
+  }
+
+  card(pen, view, neuron, way, dim) {
+    const { ball } = neuron;
+    const { scale } = view;
+    const box = this.onScreen(view, neuron.box);
+    const [left, top, right, bottom] = box;
+    const font = ball.font * scale;
+    if (font < 4) {
+      pen.globalAlpha = dim ? 0.15 : way ? 1 : 0.55;
+      pen.fillStyle = ball.colour;
+      pen.fillRect(left, top, Math.max(right - left, 2), Math.max(bottom - top, way ? 1.5 : 0.5));
+      return;
+    }
+    const thickness = Math.min(Math.max(scale, 0.6), 1.5) * (!way ? 1 : way.depth ? 1.7 : 3);
+    pen.globalAlpha = dim ? 0.45 : 1;
+    rounded(pen, box, (ball.height * scale) / 9 + 1, "#fff", way ? ball.colour : ball.edge, thickness);
+    const side = ball.side * scale;
+    const image = side >= 11 && this.image(neuron);
+    pen.globalAlpha = dim ? 0.25 : 1;
+    if (image) {
+      const zoom = side / Math.max(image.width, image.height);
+      const [width, height] = [image.width * zoom, image.height * zoom];
+      const middle = ball.inset * scale + side / 2;
+      pen.imageSmoothingEnabled = ball.kind !== "qr" || zoom * view.density < 2.5;
+      pen.drawImage(image, left + middle - width / 2, top + middle - height / 2, width, height);
+    }
+    const x = left + ball.indent * scale;
+    const note = way && ball.twoLines;
+    const y = (top + bottom) / 2 + (note ? -0.2 : 0.35) * font;
+    pen.globalAlpha = dim ? 0.5 : 1;
+    write(pen, neuron.short, x, y, `${font}px`, INK, right - x - 2);
+    if (note) {
+      const text = way.depth ? `strength ${figure(way.strength)}` : `cue, q = ${figure(way.strength)}`;
+      const room = right - x - 2;
+      pen.font = `${0.8 * font}px ${FONT}`;
+      const fits = pen.measureText(text).width <= room;
+      const short = way.depth ? figure(way.strength) : "cue";
+      write(pen, fits ? text : short, x, y + 1.12 * font, `${0.8 * font}px`, MUTED, room);
+    }
+  }
+
+  image(neuron) {
+    if (!this.images.has(neuron)) {
+      const image = Object.assign(new Image(), { onload: this.onPicture, src: neuron.picture });
+      this.images.set(neuron, image);
+    }
+    const image = this.images.get(neuron);
+    return image.naturalWidth ? image : null;
+  }
+
+  // Labels for cards that are too small to read, as on a map: the first to ask gets the place.
+  tags(pen, view, wanted, hits, taken) {
+    const tags = [];
+    const space = hits ? 1 : 9;
+    for (const at of new Set(wanted)) {
+      const neuron = this.data.neurons[at];
+      if (tags.length === MOST_TAGS) break;
+      if (!neuron || neuron.ball.font * view.scale >= LEGIBLE || !this.sees(view, neuron.box)) continue;
+      pen.font = `11px ${FONT}`;
+      neuron.tagWidth ??= pen.measureText(neuron.short).width + 12;
+      const [x, y] = [neuron.x * view.scale + view.x, neuron.y * view.scale + view.y];
+      const card = this.onScreen(view, neuron.box);
+      const half = Math.max(neuron.tagWidth, card[2] - card[0]) / 2;
+      const tall = Math.max(17, card[3] - card[1]) / 2;
+      const box = [x - half, y - tall, x + half, y + tall];
+      const spare = 2 * tall > 17 ? 0 : space;
+      if (overlaps([box[0] - 1, box[1] - spare, box[2] + 1, box[3] + spare], taken)) continue;
+      const { colour, edge } = neuron.ball;
+      const isCue = hits?.get(at).depth === 0;
+      rounded(pen, box, 5, isCue ? colour : "#fff", hits ? colour : edge, hits ? 1.4 : 1);
+      write(pen, neuron.short, x - neuron.tagWidth / 2 + 6, y + 4, "11px", isCue ? "#fff" : INK);
+      taken.push(box);
+      tags.push({ neuron, box });
+    }
+    return tags;
+  }
+
+  weight(pen, view, { route, weight, colour }, taken) {
+    const size = Math.min(Math.max(11 * view.scale, 9.5), 18);
+    const text = figure(weight);
+    pen.font = `${size}px ${FONT}`;
+    const half = pen.measureText(text).width / 2;
+    const curves = Array.from({ length: (route.length - 2) / 6 }, (_, at) => route.slice(6 * at, 6 * at + 8));
+    const reach = (c) => Math.hypot(c[6] - c[0], c[7] - c[1]);
+    const c = curves.reduce((a, b) => (reach(b) > reach(a) ? b : a));
+    for (const t of [0.5, 0.33, 0.67, 0.2, 0.8]) {
+      const blend = [(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t * t * (1 - t), t ** 3];
+      const along = (axis) => blend.reduce((sum, share, at) => sum + share * c[2 * at + axis], 0);
+      const [x, y] = [along(0) * view.scale + view.x, along(1) * view.scale + view.y];
+      const box = [x - half - 4, y - 0.65 * size, x + half + 4, y + 0.65 * size];
+      if (overlaps(box, taken)) continue;
+      taken.push(box);
+      rounded(pen, box, size, "#fff", `${colour}55`, 0.75);
+      write(pen, text, x - half, y + 0.35 * size, `${size}px`, colour);
+      return;
+    }
+  }
+}
+
+function overlaps(a, boxes) {
+  return boxes.some((b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3]);
+}
+
+function rounded(pen, [left, top, right, bottom], radius, fill, edge, thickness) {
+  pen.beginPath();
+  pen.roundRect(left, top, right - left, bottom - top, radius);
+  if (fill) {
+    pen.fillStyle = fill;
+    pen.fill();
+  }
+  if (edge) {
+    pen.strokeStyle = edge;
+    pen.lineWidth = thickness;
+    pen.stroke();
+  }
+}
+
+function write(pen, text, x, y, size, colour, room) {
+  pen.font = `${size} ${FONT}`;
+  pen.fillStyle = colour;
+  pen.fillText(text, x, y, room);
+}

@@ -1,0 +1,77 @@
+// The chosen neuron and the list of what fired. Users' text enters the page only as text nodes.
+
+const HITS_AT_ONCE = 40;
+const LONGEST_PATH = 12; // neurons; of a longer path the middle is left out
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
+function counted(count, noun) {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+// A neuron's picture, label and ball, with `more` under them.
+function neuronRow(tag, neuron, ...more) {
+  const image = Object.assign(element("img", neuron.ball.kind), { src: neuron.picture, alt: "" });
+  const ball = element("small", "", element("bdi", "", neuron.ball.short));
+  ball.style.color = neuron.ball.colour;
+  const name = element("span", "name", element("bdi", "", neuron.short), ball);
+  const row = element(tag, "row", image, element("span", "words", name, ...more));
+  row.title = `${neuron.ball.name}: ${neuron.label}`;
+  return row;
+}
+
+class Panel {
+  // `onTrace` is called with the way whose row was pressed.
+  constructor(network, onTrace) {
+    Object.assign(this, { network, onTrace, hits: [], rows: new Map() });
+    byId("more").addEventListener("click", () => this.extend(5 * HITS_AT_ONCE)?.focus());
+  }
+
+  list(hits, status) {
+    this.hits = hits;
+    this.rows.clear();
+    byId("status").textContent = status;
+    byId("hits").replaceChildren();
+    this.extend(HITS_AT_ONCE);
+  }
+
+  // Add rows, and give the first of them.
+  extend(count) {
+    const rows = this.hits.slice(this.rows.size, this.rows.size + count).map((way) => this.row(way));
+    byId("hits").append(...rows.map((row) => element("li", "", row)));
+    const left = this.hits.length - this.rows.size;
+    Object.assign(byId("more"), { hidden: !left, textContent: `Show more (${left.toLocaleString("en")} left)` });
+    return rows[0];
+  }
+
+  row(way) {
+    const path = pathTo(way).map(({ neuron }) => this.network.label(neuron));
+    if (path.length > LONGEST_PATH) {
+      path.splice(3, path.length - 9, `(${path.length - 9} more)`);
+    }
+    const steps = path.flatMap((label) => [" → ", element("bdi", "", label)]).slice(1);
+    const told = element("span", "path", ...(way.depth ? steps : ["the cue"]));
+    const row = neuronRow("button", this.network.neurons[way.neuron], told);
+    row.append(element("span", "strength", figure(way.strength)));
+    row.addEventListener("click", () => this.onTrace(way));
+    this.rows.set(way, row);
+    return row;
+  }
+
+  // Show a neuron, or none, and mark the row of a way.
+  feature(neuron, way) {
+    byId("chosen").hidden = !neuron;
+    for (const [each, row] of this.rows) row.setAttribute("aria-current", each === way);
+    if (!neuron) return;
+    Object.assign(byId("picture"), { src: neuron.picture, className: neuron.ball.kind });
+    byId("label").textContent = neuron.label;
+    byId("ball").textContent = neuron.ball.name;
+    byId("ball").style.color = neuron.ball.colour;
+  }
+}

@@ -1,0 +1,176 @@
+// The canvas and its view. A frame shows the last finished painting, moved and scaled to the
+// view, while the next is painted a few milliseconds at a time: so no size of graph holds it up.
+
+const BUDGET = 9; // milliseconds of painting in a frame
+const LARGEST = 8; // scale
+
+class Stage {
+  constructor(canvas, data) {
+    Object.assign(this, { canvas, data, pen: canvas.getContext("2d") });
+    this.painter = new Painter(data, () => this.repaint());
+    this.view = { scale: 1, x: 0, y: 0, width: 0, height: 0, density: 1 };
+    this.light = { threshold: 0, result: null, traced: null };
+    this.cursor = null; // the neuron under the pointer, or where the arrow keys are
+    this.painted = null; // {pen, view, tags}
+    this.painting = null; // {pen, view, steps}
+    this.spare = null;
+    this.whole = true; // whether the view follows the window's size
+    this.resize();
+    new ResizeObserver(() => this.resize()).observe(canvas);
+  }
+
+  resize() {
+    const { view, canvas } = this;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    view.x += (width - view.width) / 2;
+    view.y += (height - view.height) / 2;
+    Object.assign(view, { width, height });
+    if (this.whole) this.fit();
+    this.repaint();
+  }
+
+  scaleFor(width, height) {
+    const { view } = this;
+    return Math.max(Math.min((view.width - 32) / width, (view.height - 56) / height, 1.25), 1e-4);
+  }
+
+  fit() {
+    const { width, height } = this.data;
+    this.centre(width / 2, height / 2, this.scaleFor(width, height));
+    this.whole = true;
+  }
+
+  centre(x, y, scale) {
+    const { view } = this;
+    Object.assign(view, { scale, x: view.width / 2 - x * scale, y: view.height / 2 - y * scale });
+    this.pan(0, 0);
+  }
+
+  // Bring neurons into sight, moving only if it has to, or if `closely` and they are too small.
+  reveal(neurons, closely = false) {
+    const { view } = this;
+    const box = [Math.min, Math.min, Math.max, Math.max].map((most, side) =>
+      most(...neurons.map((neuron) => neuron.box[side])),
+    );
+    const [left, top, right, bottom] = this.painter.onScreen(view, box);
+    const fitting = this.scaleFor(box[2] - box[0], box[3] - box[1]);
+    const scale = Math.min(fitting, closely ? Math.max(view.scale, 1) : view.scale);
+    if (left < 0 || top < 0 || right > view.width || bottom > view.height || scale > 1.5 * view.scale) {
+      this.centre((box[0] + box[2]) / 2, (box[1] + box[3]) / 2, scale);
+    }
+  }
+
+  pan(dx, dy) {
+    const { view, data } = this;
+    // Some of the graph always stays in sight.
+    view.x = Math.min(Math.max(view.x + dx, 60 - data.width * view.scale), view.width - 60);
+    view.y = Math.min(Math.max(view.y + dy, 60 - data.height * view.scale), view.height - 60);
+    this.whole = false;
+    this.repaint();
+  }
+
+  zoom(factor, x = this.view.width / 2, y = this.view.height / 2) {
+    const { view, data } = this;
+    const least = this.scaleFor(data.width, data.height) / 2;
+    const change = Math.min(Math.max(view.scale * factor, least), LARGEST) / view.scale;
+    view.scale *= change;
+    this.pan((view.x - x) * (change - 1), (view.y - y) * (change - 1));
+  }
+
+  // The neuron at a point of the canvas, or the nearest within `reach` pixels.
+  neuronAt(x, y, reach) {
+    const away = (box) => Math.hypot(Math.max(box[0] - x, 0, x - box[2]), Math.max(box[1] - y, 0, y - box[3]));
+    const tag = this.tags().find(({ box }) => !away(box));
+    if (tag) return tag.neuron;
+    let nearest = null;
+    for (const neuron of this.data.neurons) {
+      const distance = away(this.painter.onScreen(this.view, neuron.box));
+      if (distance < reach) [nearest, reach] = [neuron, distance];
+    }
+    return nearest;
+  }
+
+  tags() {
+    const { painted, view } = this;
+    return ["scale", "x", "y"].every((key) => painted?.view[key] === view[key]) ? painted.tags : [];
+  }
+
+  show(light) {
+    this.light = light;
+    this.painting = null;
+    this.repaint();
+  }
+
+  point(neuron) {
+    this.cursor = neuron;
+    this.request();
+  }
+
+  repaint() {
+    this.stale = true;
+    this.canvas.setAttribute("aria-busy", "true");
+    this.request();
+  }
+
+  request() {
+    this.requested ||= requestAnimationFrame(() => this.frame());
+  }
+
+  frame() {
+    this.requested = 0;
+    const { view } = this;
+    if (!view.width || !view.height) return;
+    view.density = Math.min(devicePixelRatio, 2);
+    if (this.stale && !this.painting) {
+      // A canvas that is read stays in main memory, where painting takes the time that it seems to.
+      this.spare ??= document.createElement("canvas").getContext("2d", { willReadFrequently: true });
+      const [pen, fixed] = [this.wiped(this.spare), { ...view }];
+      this.painting = { pen, view: fixed, steps: this.painter.paint(pen, fixed, this.light) };
+      this.stale = false;
+    }
+    if (this.painting) this.advance();
+    this.present();
+    if (this.painting || this.stale) this.request();
+    else this.canvas.setAttribute("aria-busy", "false");
+  }
+
+  advance() {
+    const { pen, view, steps } = this.painting;
+    for (const end = performance.now() + BUDGET; performance.now() < end; ) {
+      for (let count = 0; count < 40; count++) {
+        const { done, value: tags } = steps.next();
+        if (!done) continue;
+        this.spare = this.painted?.pen;
+        [this.painted, this.painting] = [{ pen, view, tags }, null];
+        return;
+      }
+      pen.getImageData(0, 0, 1, 1); // makes the browser do the painting that it has put off
+    }
+  }
+
+  present() {
+    const { view, cursor } = this;
+    const pen = this.wiped(this.pen);
+    const source = this.painted ?? this.painting;
+    const ratio = view.scale / source.view.scale;
+    const [x, y] = [view.x - source.view.x * ratio, view.y - source.view.y * ratio];
+    pen.drawImage(source.pen.canvas, x, y, source.view.width * ratio, source.view.height * ratio);
+    if (cursor) {
+      const tag = this.tags().find(({ neuron }) => neuron === cursor);
+      const box = tag?.box ?? this.painter.onScreen(view, cursor.box);
+      rounded(pen, box.map((edge, side) => edge + (side < 2 ? -3 : 3)), 7, null, INK, 1.5);
+    }
+  }
+
+  wiped(pen) {
+    const { width, height, density } = this.view;
+    const [across, down] = [Math.round(width * density), Math.round(height * density)];
+    if (pen.canvas.width !== across || pen.canvas.height !== down) {
+      Object.assign(pen.canvas, { width: across, height: down });
+    }
+    pen.setTransform(across / width, 0, 0, down / height, 0, 0);
+    Object.assign(pen, { globalAlpha: 1, fillStyle: "#fff" });
+    pen.fillRect(0, 0, width, height);
+    return pen;
+  }
+}
