@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -83,7 +84,7 @@ def identify(
         ):
             for done, ((ball, item), matches) in enumerate(zip(cues, outcomes, strict=True), 1):
                 for match in matches:
-                    cause = _cause(match)
+                    cause = _cause(match, item)
                     status = max(status, Status.ERROR if cause else Status(not match))
                     if as_json:
                         results.append(_result(ball, item, match, cause))
@@ -123,9 +124,11 @@ def _cues(memory: "Memory", pairs: Sequence[Pair], scan: bool) -> list[tuple[str
     return cues
 
 
-def _cause(match: "Match") -> str | None:
+def _cause(match: "Match", item: Item) -> str | None:
     """Why the cue could not be used, if so."""
     kind, _, cause = match.reason.partition(": ")
+    if cause and isinstance(item.value, Path):  # a worker knows the file by its absolute path
+        cause = cause.replace(repr(str(item.value.absolute())), repr(str(item.value)))
     return restate(cause) if kind == "error" else None
 
 

@@ -1,7 +1,7 @@
 """``assocgraph learn``: chains, printed labels, pictures and vectors."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,7 +10,7 @@ from assocgraph.cli.inputs import Item
 from assocgraph.cli.restate import restate
 from assocgraph.cli.syntax import STDIN, File, Pair
 from assocgraph.cli.terminal import json_option, progress, report, warn
-from assocgraph.errors import AssocGraphError, BadValueError, StoreError
+from assocgraph.errors import AssocGraphError, BadValueError, MissingFileError, StoreError
 from assocgraph.text import counted, nfc, printable, quote
 
 if TYPE_CHECKING:
@@ -61,6 +61,9 @@ def learn(
       assocgraph learn things.db asset=@photos/
     """
     chains = _from_stdin() if list(pairs) == [STDIN] else {"": list(map(syntax.pair, pairs))}
+    alone = all(len(chain) == 1 for chain in chains.values())
+    if skip_bad and not alone:
+        raise BadValueError("--skip-bad is for patterns that are learned alone, not in a chain")
     given = _labels(labels)
     found = _patterns(store, list(chains.values()))
     count = sum(len(found.get(pair, ())) for chain in chains.values() for pair in chain)
@@ -70,7 +73,7 @@ def learn(
             "give one for each picture or vector"
         )
 
-    def work(memory: "Memory") -> tuple[list[Chain], list[Any]]:
+    def work(memory: "Memory") -> tuple[list[Chain], list[str], list[tuple[str, str]]]:
         with progress("Learning patterns" if count else "Learning", count or None) as advance:
             teacher = _Teacher(memory, given, replace, advance)
             learned = [
@@ -78,16 +81,17 @@ def learn(
                 for place, chain in chains.items()
                 for each in teacher.resolve(chain, found)
             ]
-            teacher.conclude(skip_bad)
+            teacher.conclude(skip_bad, alone)
             for start in range(0, len(learned), _AT_ONCE):
                 _link(memory, learned[start : start + _AT_ONCE], theta, rate)
                 advance(count or min(start + _AT_ONCE, len(learned)))
-        return [chain for _, chain in learned], teacher.failures
+        return [chain for _, chain in learned], teacher.new_balls(), teacher.failures
 
-    learned, failures = stores.write(store, work)
+    learned, new, failures = stores.write(store, work)
     warn(*(f"Skipped {source}: {cause}" for source, cause in failures))
     skipped = [{"input": source, "error": cause} for source, cause in failures]
-    report(as_json, {"learned": learned, "skipped": skipped}, f"Learned {described(learned)}.")
+    summary = {"learned": learned, "new_balls": new, "skipped": skipped}
+    report(as_json, summary, f"Learned {described(learned)}.{novelties(new)}")
 
 
 def described(chains: Sequence[Chain]) -> str:
@@ -96,6 +100,11 @@ def described(chains: Sequence[Chain]) -> str:
         return " → ".join(f"{ball}: {printable(label, 80)}" for ball, label in chains[0])
     noun = "chain" if any(len(chain) > 1 for chain in chains) else "label"
     return counted(len(set(map(tuple, chains))), noun)
+
+
+def novelties(balls: Sequence[str]) -> str:
+    """A sentence to append. It shows up a mistyped name, which makes a ball like any other."""
+    return f" New ball{'s' * (len(balls) > 1)}: {printable(', '.join(balls), 200)}." * bool(balls)
 
 
 def _from_stdin() -> dict[str, list[Pair]]:
@@ -164,6 +173,7 @@ class _Teacher:
         self._old_balls = set(memory.balls)
         self._sources: dict[tuple[str, str], str] = {}
         self._tried = 0
+        self._misfit = False  # whether a file that exists failed in a ball made for it
         self.failures: list[tuple[str, str]] = []
 
     def resolve(self, chain: Sequence[Pair], found: dict[Pair, list[Item]]) -> list[Chain]:
@@ -188,7 +198,10 @@ class _Teacher:
             return [[step] for step in steps]
         return [steps] if len(steps) == len(chain) else []
 
-    def conclude(self, skip_bad: bool) -> None:
+    def new_balls(self) -> list[str]:
+        return [name for name in self._memory.balls if name not in self._old_balls]
+
+    def conclude(self, skip_bad: bool, alone: bool) -> None:
         """Raise, unless every pattern was learned or the rest may stand without the bad ones."""
         failed = len(self.failures)
         if not failed or (skip_bad and failed < self._tried):
@@ -200,9 +213,8 @@ class _Teacher:
         else:
             warn(*(f"{source}: {cause}" for source, cause in self.failures))
             message = f"{failed:,} of {self._tried:,} patterns cannot be used, so none was learned"
-            message += "; --skip-bad learns the others" * (failed < self._tried)
-        new = [name for name in self._memory.balls if name not in self._old_balls]
-        if new and failed == self._tried:
+            message += "; --skip-bad learns the others" * (alone and failed < self._tried)
+        if self._misfit and failed == self._tried:
             message += (
                 ". A new ball takes QR codes; for other pictures or for vectors, first run "
                 "assocgraph add-ball STORE BALL --kind image (or vector)"
@@ -218,6 +230,9 @@ class _Teacher:
             raise
         except AssocGraphError as error:
             self.failures.append((item.source, restate(error)))
+            self._misfit |= ball.name not in self._old_balls and not isinstance(
+                error, MissingFileError
+            )
             label = None
         self._tried += 1
         self._advance(self._tried)

@@ -10,9 +10,10 @@ from typing import IO, TYPE_CHECKING, Any
 import click
 
 from assocgraph.cli import inputs, stores, syntax
+from assocgraph.cli.learn import novelties
 from assocgraph.cli.terminal import json_option, progress, report
 from assocgraph.errors import BadValueError, StoreError, file_error
-from assocgraph.text import counted, printable, quote
+from assocgraph.text import counted, quote
 
 if TYPE_CHECKING:
     from assocgraph import Memory
@@ -78,9 +79,7 @@ def load(store: str, tables: Sequence[str], as_json: bool, **options: Any) -> No
             if not store.lower().endswith(_TABLE_ENDINGS):
                 raise
             raise StoreError(f"{error}; the store comes first, then the table") from error
-    lines = [f"Learned {counted(rows, 'row')}."]
-    if new:
-        lines[0] += f" New balls: {printable(', '.join(new), 200)}."
+    lines = [f"Learned {counted(rows, 'row')}.{novelties(new)}"]
     if cue:
         lines.append(f"Try: {syntax.command_line('recall', store, cue)}")
     report(as_json, {"rows": rows, "new_balls": new}, *lines)

@@ -8,6 +8,8 @@ import click
 _PHRASES = {
     "add_ball(name, lateral=True)": "assocgraph add-ball STORE BALL --lateral",
     "ball.learn(label, pattern)": "assocgraph learn STORE BALL=@FILE --label LABEL",
+    "memory.recall(...).export(path)": "a cue after the file",
+    "depth, top, route or threshold": "--depth, --top, --route or --threshold",
     "the bytes given": "standard input",
     "'<stdin>'": "standard input",
 }
@@ -16,7 +18,7 @@ _PARTS = re.compile(
         [
             *map(re.escape, _PHRASES),
             r"\b(?P<name>[a-z]+)="
-            r"""(?P<value>"[^"]*"|'[^']*'|\[…\]|\{…\}|\(\d+, \d+\)|[\w.+-]*\w)""",
+            r"""(?P<value>"[^"]*"|'[^']*'|\[…\]|\[\.\.\.\]|\{…\}|\(\d+, \d+\)|[\w.+-]*\w)""",
             r"(?<=leave )(?P<left>[a-z]+)(?= out)",
             r"^(?P<first>[a-z]+)(?= must | is empty| names | marks )",
             # Users' text stands in quotes, and is stepped over.
@@ -43,8 +45,8 @@ def restate(message: object, command: click.Command | None = None) -> str:
 def _flag(flag: str, value: str) -> str:
     if value in ("True", "False", "None"):
         return flag if value == "True" else f"no {flag}"
-    if value in ("[…]", "{…}"):
-        return f"{flag} {'A,B,…' if value == '[…]' else 'COLUMN=BALL,…'}"
+    if value in ("[…]", "[...]", "{…}"):
+        return f"{flag} {'A,B,…' if value[0] == '[' else 'COLUMN=BALL,…'}"
     if value.startswith("("):
         value = value[1:-1].replace(", ", "x")
     elif value[0] in "'\"":

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Literal
 
-from PIL import Image, ImageDraw, features
+from PIL import Image, ImageDraw, ImageFont, features
 
 from assocgraph.cli.labels.fonts import Face, Fonts, is_blank
 from assocgraph.text import printable
@@ -40,13 +40,12 @@ class Captions:
         image = Image.new("L", box, 255)
         pen = ImageDraw.Draw(image)
         backwards = _reads_backwards(text)
-        direction: Literal["rtl", "ltr"] | None = None
-        if self._can_shape:
-            direction = "rtl" if backwards else "ltr"
+        way: Literal["rtl", "ltr"] = "rtl" if backwards else "ltr"
         for number, line in enumerate(lines):
             x = (box[0] - _length(line, size)) / 2
             for run, face in _runs(line)[:: -1 if backwards else 1]:
                 font, baseline = face.at(size), (number * _LEADING + 1) * size
+                direction = way if font.layout_engine == ImageFont.Layout.RAQM else None
                 pen.text((x, baseline), run, 0, font, anchor="ls", direction=direction)
                 x += font.getlength(run)
         return image
