@@ -124,3 +124,72 @@ def photo(
     file = io.BytesIO()
     Image.fromarray(pixels).save(file, "JPEG", quality=quality)
     return np.asarray(Image.open(file))
+
+
+def sheet(codes, across, gap=6):
+    """Codes of one size in rows of ``across``, as the modules of one square label."""
+    step = len(codes[0]) + gap
+    paper = np.ones((across * step - gap,) * 2)
+    for at, code in enumerate(codes):
+        top, left = (step * each for each in divmod(at, across))
+        paper[top : top + len(code), left : left + len(code)] = code
+    return paper
+
+
+def without_finders(modules, count, rng):
+    modules = modules.copy()
+    for turns in rng.permutation([0, 1, 3])[:count]:
+        np.rot90(modules, turns)[:8, :8] = rng.integers(2)
+    return modules
+
+
+def scribbled(modules, strokes, rng):
+    """With strokes of a marker pen, at four cells a module."""
+    side = 4 * len(modules)
+    image = Image.fromarray(drawn(modules, border=0))
+    for ends in rng.uniform(-0.1, 1.1, (strokes, 6)) * side:
+        ImageDraw.Draw(image).line(ends.tolist(), 0, 5, joint="curve")
+    return np.asarray(image) / 255
+
+
+def redrawn(modules, rng, turn=True):
+    """The clean drawing as a picture editor would rescale it and, if asked, turn it."""
+    image = Image.fromarray(drawn(modules))
+    side = int(image.width * rng.uniform(0.6, 3))
+    image = image.resize((side, side), Image.Resampling(int(rng.choice([0, 2, 3]))))
+    angle = rng.uniform(0, 360) if turn else 0
+    return np.asarray(image.rotate(angle, Image.Resampling.BILINEAR, True, fillcolor=255))
+
+
+def _shot(harm=None, amount=None, **options):
+    def shoot(modules, rng):
+        modules = harm(modules, amount, rng) if harm else modules
+        return photo(modules, rng, **{"tilt": rng.uniform(0, 30), **options})
+
+    return shoot
+
+
+# Each takes a code's modules and a random generator, and gives a picture.
+CONDITIONS = {
+    "10% flipped, rescaled": lambda code, rng: redrawn(flipped(code, 0.1, rng), rng, turn=False),
+    "10% flipped, rescaled and turned": lambda code, rng: redrawn(flipped(code, 0.1, rng), rng),
+    "30% blotted, rescaled and turned": lambda code, rng: redrawn(blotted(code, 0.3, rng), rng),
+    "undamaged": _shot(),
+    "10% flipped": _shot(flipped, 0.1),
+    "20% flipped": _shot(flipped, 0.2),
+    "30% blotted": _shot(blotted, 0.3),
+    "30% torn off": _shot(torn, 0.3),
+    "one finder gone": _shot(without_finders, 1),
+    "two finders gone": _shot(without_finders, 2),
+    "all finders gone": _shot(without_finders, 3),
+    "scribbled over": _shot(scribbled, 2, pitch=1.5, blur=0.5, border=16),
+    "10% flipped, mirrored, inverted": lambda code, rng: 255 - _shot(flipped, 0.1)(code.T, rng),
+    "10% flipped, tilted 55°": _shot(flipped, 0.1, tilt=55, pitch=7),
+    "10% flipped, on a bottle": _shot(flipped, 0.1, curve=80),
+    "10% flipped, 2.2 pixels a module": _shot(flipped, 0.1, pitch=2.2, blur=0.2),
+    "10% flipped, shadow and JPEG": _shot(flipped, 0.1, shadow=0.75, quality=25),
+    "glare": _shot(glare=6),
+    "out of focus": _shot(blur=0.55),
+    "grainy": _shot(noise=70),
+    "1.6 pixels a module": _shot(pitch=1.6, blur=0.2),
+}

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from assocgraph.errors import BadValueError
-from assocgraph.learning import THETA, Floats
+from assocgraph.learning import Floats
 from assocgraph.nets import base
 from assocgraph.nets.base import Net, Shelf, Trace, Verdict
-from assocgraph.nets.qr import literal, match
+from assocgraph.nets.qr import literal
 from assocgraph.nets.qr.decode import read_drawn
 from assocgraph.nets.qr.encode import encode
 from assocgraph.nets.qr.index import CodeIndex
+from assocgraph.nets.qr.judge import judge
 from assocgraph.nets.qr.look import as_printed, look, outermost
 from assocgraph.nets.qr.sighting import Sighting
 from assocgraph.nets.qr.symbol import Code, layout, render
@@ -37,7 +38,7 @@ class QrNet(Net[CodeIndex, Cue]):
 
     def trace(self, pattern: object) -> Trace:
         picture = _picture(pattern)
-        sightings = outermost(look(picture))
+        sightings = [each for each in outermost(look(picture)) if each.is_sure]
         if len({sighting.text for sighting in sightings}) > 1:
             raise BadValueError(f"the picture holds {len(sightings)} codes; crop it to one")
         if not sightings or sightings[0].text is None:
@@ -74,48 +75,19 @@ class QrNet(Net[CodeIndex, Cue]):
         return outermost(look(picture)) if self.rule == "robust" else picture
 
     def present_all(self, picture: object) -> list[Cue]:
-        return [[sighting] for sighting in look(_picture(picture), thorough=True)]
+        return [[each] for each in look(_picture(picture), thorough=True) if each.is_sure]
 
     def identify(self, cues: Sequence[Cue], shelf: Shelf[CodeIndex]) -> list[Verdict]:
-        return [self._identify(cue, shelf) for cue in cues]
+        judged = iter(judge([cue for cue in cues if not isinstance(cue, Picture)], shelf))
+        return [
+            base.fire_largest(*literal.outputs(cue, shelf.index(), self.rule), self.threshold)
+            if isinstance(cue, Picture)
+            else next(judged)
+            for cue in cues
+        ]
 
     def outputs(self, cue: object, index: CodeIndex) -> NDArray[np.float64]:
         return literal.outputs(_picture(cue), index, self.rule)[1]
-
-    def _identify(self, cue: Cue, shelf: Shelf[CodeIndex]) -> Verdict:
-        if isinstance(cue, Picture):
-            ids, q = literal.outputs(cue, shelf.index(), self.rule)
-            return base.fire_largest(ids, q, self.threshold)
-        if not cue:
-            return Verdict(base.NO_CODE)
-        if len({sighting.text for sighting in cue} - {None}) > 1:
-            return Verdict(base.SEVERAL)
-        # Copies of one label are one code. Those that read come first: they need no scan.
-        first, *others = sorted(cue, key=lambda sighting: sighting.text is None)
-        verdict = _judge(first, shelf)
-        for other in others:
-            if other.text is None and (
-                verdict.neuron is None or _judge(other, shelf).neuron != verdict.neuron
-            ):
-                return Verdict(base.SEVERAL)
-        return verdict
-
-
-def _judge(sighting: Sighting, shelf: Shelf[CodeIndex]) -> Verdict:
-    if sighting.text is not None:
-        return _by_text(sighting.text, sighting.how, shelf)
-    index = shelf.index()
-    lists = [match.shortlist(grid, index) for grid in sighting.grids]
-    best = max(lists, key=lambda fits: fits[0].score if fits else -math.inf)
-    return match.decide(best, attempts=len(lists))
-
-
-def _by_text(text: str, how: str, shelf: Shelf[CodeIndex]) -> Verdict:
-    neurons = shelf.holding(text)
-    candidates = [(neuron, THETA) for neuron in neurons[: base.CANDIDATES]]
-    if len(neurons) == 1:
-        return Verdict(how, neurons[0], candidates, text)
-    return Verdict(base.AMBIGUOUS if neurons else base.READS_UNKNOWN, None, candidates, text)
 
 
 def _picture(source: object, known: object = None) -> Picture:

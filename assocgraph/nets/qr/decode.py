@@ -6,10 +6,12 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import qrcode
 import zxingcpp
 from numpy.typing import NDArray
+from qrcode.exceptions import DataOverflowError
 
-from assocgraph.nets.qr.symbol import Bytes
+from assocgraph.nets.qr.symbol import Bytes, render
 
 _QR, _ENABLE, _BINARY = 64, 0, 4  # zbar's ZBAR_QRCODE, ZBAR_CFG_ENABLE and ZBAR_CFG_BINARY
 _GREY = int.from_bytes(b"Y800", "little")
@@ -47,10 +49,10 @@ def read_zxing(pixels: Bytes, **options: Any) -> list[Reading]:
     return [_reading(code) for code in _zxing(pixels, **options) if code.valid and code.bytes]
 
 
-def sweep_zxing(pixels: Bytes) -> tuple[list[Reading], list[Corners]]:
+def sweep_zxing(pixels: Bytes, **options: Any) -> tuple[list[Reading], list[Corners]]:
     """The codes that zxing-cpp reads, and the corners of what it takes for codes and cannot."""
     readings, unread = [], []
-    for code in _zxing(pixels, return_errors=True):
+    for code in _zxing(pixels, return_errors=True, **options):
         if code.valid and code.bytes:
             readings.append(_reading(code))
         else:
@@ -122,13 +124,20 @@ def _utf8(data: bytes) -> str | None:
 
 
 def _legacy_text(data: bytes, pixels: Bytes) -> str:
-    """Text that is not UTF-8. zbar's binary mode drops the declared charset; zxing-cpp has it."""
+    """Text that is not UTF-8, as zxing-cpp gives it: a code must read alike by either decoder.
+
+    zbar's binary mode drops the declared charset. Where zxing-cpp cannot read the picture for
+    itself, it is shown the same bytes in a clean code, and guesses.
+    """
     for code in _zxing(pixels):
         if code.bytes == data:
             return code.text
-    japanese = data.decode("shift_jis", errors="replace")
-    has_kana = any("\u3041" <= char <= "\u30ff" for char in japanese)
-    return japanese if has_kana and "\ufffd" not in japanese else data.decode("latin-1")
+    clean = qrcode.QRCode(error_correction=qrcode.ERROR_CORRECT_L, mask_pattern=0)
+    clean.add_data(data, optimize=0)
+    try:
+        return _zxing(render(np.array(clean.get_matrix()), 2), is_pure=True)[0].text
+    except DataOverflowError:  # only the mode for Japanese packs more bytes into a code
+        return data.decode("shift_jis", errors="replace")
 
 
 @cache

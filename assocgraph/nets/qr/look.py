@@ -10,12 +10,11 @@ from assocgraph.nets.qr.decode import Corners, read_zbar, sweep_zxing
 from assocgraph.nets.qr.outline import holds, overlap, reading_order, size
 from assocgraph.nets.qr.sighting import Sighting, restore
 from assocgraph.nets.qr.straight import straight_grid
-from assocgraph.nets.qr.symbol import Bytes, Code
+from assocgraph.nets.qr.symbol import Code
 from assocgraph.pictures import Picture
 
 _SMALLEST = 21  # pixels a side: one for each module of version 1
-_ZXING_PIXELS = 13_000_000  # a larger picture is reduced for the decoder
-_ZBAR_PIXELS = 1_500_000
+_ZBAR_PIXELS = 1_500_000  # zbar is slow, so a larger picture is reduced for it
 
 
 def look(picture: Picture, *, thorough: bool = False) -> list[Sighting]:
@@ -32,18 +31,21 @@ def look(picture: Picture, *, thorough: bool = False) -> list[Sighting]:
     read, outlines = _decode(picture)
     outlines = [new for new in outlines if not any(overlap(old.corners, new) for old in read)]
     found = read
-    if thorough or outlines or not read:
+    if thorough or not read or (outlines and len({each.text for each in read}) == 1):
         from assocgraph.nets.qr.photo.search import Search  # scipy is slow to import
 
-        search = Search(picture, read)
+        search = Search(picture, read, thorough)
         if thorough or not read:
             search.everywhere(outlines)
         else:
             search.follow_outlines(outlines)
         found = search.sightings()
-    if drawn and len(found) < 2 and all(each.text is None for each in found):
-        more = [grid for each in found for grid in each.grids]
+    sure = [each for each in found if each.is_sure]
+    if drawn and len(sure) < 2 and all(each.text is None for each in sure):
+        more = [grid for each in sure for grid in each.grids]
         return [Sighting(drawn.corners, grids=(*drawn.grids, *more))]
+    if any(each.text is not None for each in found):
+        found = sure
     if len(found) < 2:
         return found
     return [found[at] for at in reading_order([each.corners for each in found])]
@@ -58,7 +60,7 @@ def outermost(sightings: list[Sighting]) -> list[Sighting]:
             size(outer.corners) > 1.5 * size(inner.corners)
             and holds(outer.corners, inner.corners.mean(axis=0))
             for outer in sightings
-            if outer is not inner
+            if outer is not inner and outer.is_sure
         )
     ]
 
@@ -84,7 +86,7 @@ def _drawn(picture: Picture) -> tuple[Sighting | None, bool]:
         return read, True
     # Greys may be a shadow or a blur, which the search of a photo sees through.
     greys = np.count_nonzero(abs(abs(modules) - 0.4) < 0.25)
-    return Sighting(corners, grids=(grid,)), greys < 0.1 * modules.size
+    return Sighting(corners, grids=(grid,)), bool(greys < 0.1 * modules.size)
 
 
 def _decode(picture: Picture) -> tuple[list[Sighting], list[Corners]]:
@@ -92,15 +94,9 @@ def _decode(picture: Picture) -> tuple[list[Sighting], list[Corners]]:
     pixels = picture.pixels
     if picture.known is not None:
         pixels = np.where(picture.known, pixels, np.uint8(255))
-    smaller, scale = _reduced(pixels, _ZXING_PIXELS)
-    readings, unread = sweep_zxing(smaller)
-    outlines = [scale * corners for corners in unread]
-    if not readings:
-        smaller, scale = _reduced(pixels, _ZBAR_PIXELS)
-        readings = read_zbar(smaller)
+    readings, outlines = sweep_zxing(pixels)
+    if readings:
+        return [Sighting(corners, text) for text, corners in readings], outlines
+    scale = math.ceil(math.sqrt(pixels.size / _ZBAR_PIXELS))
+    readings = read_zbar(np.asarray(Image.fromarray(pixels).reduce(scale)))
     return [Sighting(scale * corners, text) for text, corners in readings], outlines
-
-
-def _reduced(pixels: Bytes, most: int) -> tuple[Bytes, int]:
-    scale = math.ceil(math.sqrt(pixels.size / most))
-    return (np.asarray(Image.fromarray(pixels).reduce(scale)) if scale > 1 else pixels), scale

@@ -12,7 +12,8 @@ from assocgraph.nets.qr.symbol import Code, render
 class Sighting:
     """Its ``text`` and ``how`` that was read; or else ``grids``, each one try at its modules.
 
-    ``code`` is the symbol as printed, where that was restored.
+    ``code`` is the symbol as printed, where that was restored. What is not ``is_sure`` to be a
+    code, such as rows of modules with no finder patterns, counts only if it matches a neuron.
     """
 
     corners: Corners
@@ -20,6 +21,7 @@ class Sighting:
     how: str = DECODED
     code: Code | None = None
     grids: tuple[Grid, ...] = ()
+    is_sure: bool = True
 
 
 def restore(grid: Grid, corners: Corners, how: str) -> Sighting | None:

@@ -78,13 +78,17 @@ def triples(finders: list[Finder]) -> list[Triple]:
             uneven = abs(np.log(one / two))
             if axis != other and uneven < 0.3:
                 side = (one + two) / 2 + 7
-                found.append(Triple(uneven + skew + slant + side / 200, side, (corner, first, second)))
+                found.append(
+                    Triple(uneven + skew + slant + side / 200, side, (corner, first, second))
+                )
     return sorted(found, key=lambda triple: triple.misfit)
 
 
 def _arm(corner: Finder, end: Finder) -> tuple[int, float, float] | None:
     """Along which of its axes the corner sees the other finder, how far, and how far askew."""
-    seen = abs(np.array([np.linalg.solve(f.axes, end.centre - corner.centre) for f in (corner, end)]))
+    seen = abs(
+        np.array([np.linalg.solve(f.axes, end.centre - corner.centre) for f in (corner, end)])
+    )
     lengths = np.hypot(*seen.T)
     length, skew = float(np.sqrt(lengths.prod())), float((seen.min(axis=1) / lengths).mean())
     if corner.dark != end.dark or not 10 < length < 200 or lengths.max() > 2 * lengths.min():

@@ -21,6 +21,9 @@ _REACH = 184  # modules from the start: a little more than the largest code
 _IN_STEP = 0.12  # the least part of a node's edges that is in step with the lattice
 _WEIGHT = 150.0  # of a node whose edges are all in step
 _FEWEST = 6  # nodes
+# How well the best 16 nodes of a code keep step after one, two and three surveys. Writing and
+# other clutter can be bent into step here and there, but not this well.
+_PROMISE = (0.2, 0.36, 0.48)
 
 
 class Survey(NamedTuple):
@@ -61,20 +64,26 @@ def contrast_of(scene: Scene, warp: Warp, box: Box) -> float:
     return float(abs(greys - np.median(greys)).mean()) + 0.5
 
 
-def grow(scene: Scene, warp: Warp) -> tuple[Warp, Box] | None:
-    """Spread from a warp that is right around (0, 0) for as far as the lattice goes on."""
+def grow(scene: Scene, warp: Warp, strict: bool) -> tuple[Warp, Box] | None:
+    """Spread from a warp that is right around (0, 0) for as far as the lattice goes on.
+
+    ``strict`` gives up early on a start that does not look like modules.
+    """
     box = Box(-4, -4, 4, 4)
     contrast = contrast_of(scene, warp, box)
     held = np.zeros((_REACH, _REACH), bool)
     held[_nodes(box)] = True
     most = stalls = 0
+    promises = iter(_PROMISE if strict else ())
     while stalls < 2:
         stride = max(1 + (most > 0), (box.right - box.left + box.bottom - box.top) // 20)
         window = Box(*np.clip(box.grown(2 * stride), -_REACH, _REACH).tolist())
         measured = survey(scene, warp, window, contrast)
+        if np.sort(measured.waves.real.min(axis=0), axis=None)[-16:].mean() < next(promises, -1):
+            return None
         good = measured.in_step()
         nodes = ndimage.binary_dilation(held[_nodes(window)] & good, np.ones((3, 3)), stride, good)
-        count = np.count_nonzero(nodes)
+        count = int(np.count_nonzero(nodes))
         if count < _FEWEST:
             return None
         warp = Warp.fit(measured.ties(nodes))

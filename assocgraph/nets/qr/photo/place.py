@@ -9,11 +9,12 @@ import numpy as np
 from assocgraph.nets.base import CLEANED
 from assocgraph.nets.qr.decode import Corners
 from assocgraph.nets.qr.grid import Grid
-from assocgraph.nets.qr.outline import size
-from assocgraph.nets.qr.photo.finders import Triple
+from assocgraph.nets.qr.outline import coincide, size
+from assocgraph.nets.qr.photo.finders import Finder, Triple
 from assocgraph.nets.qr.photo.frame import frames_near, score_of
 from assocgraph.nets.qr.photo.lattice import grow, settle
 from assocgraph.nets.qr.photo.scene import Scene
+from assocgraph.nets.qr.photo.texture import Patch
 from assocgraph.nets.qr.photo.tones import centres, darkness, sharpened
 from assocgraph.nets.qr.photo.warp import Box, Reals, Ties, Warp
 from assocgraph.nets.qr.sighting import Sighting, restore
@@ -21,7 +22,9 @@ from assocgraph.nets.qr.symbol import layout
 
 _SIDES = range(21, 178, 4)
 _SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
-_SURE = 5.0  # Grid.z: the best of all frames over random modules stays below this
+_LATTICE = 0.25  # Place.step that writing and other clutter stay below
+_FINDERS = 9.5  # Grid.z that they stay below
+_BOTH = 7.0  # Grid.z that other lattices, such as tiles and other kinds of code, stay below
 _LEAST_SEEN = 0.3  # of the modules that carry data
 _CLOSE_CALL = 10.0  # between the scores of frames
 # How far to look for ink and paper, and how much blur to undo.
@@ -55,10 +58,33 @@ class Place:
         """The modules under each treatment."""
         return [self.grid, *(self._treated(*each) for each in _TREATMENTS[1:])]
 
-    def is_code(self) -> bool:
-        """Whether the fixed modules are there beyond chance, with data between them."""
+    def may_be_code(self) -> bool:
+        """Whether there is a lattice or there are finder patterns, and data between them."""
+        if self.step < _LATTICE and self.grid.z < _FINDERS:
+            return False
         seen = np.count_nonzero(self.grid.flat) - self.grid.weight
-        return self.grid.z >= _SURE and seen >= _LEAST_SEEN * len(self.grid.plan.payload)
+        return bool(seen >= _LEAST_SEEN * len(self.grid.plan.payload))
+
+    def is_sure(self) -> bool:
+        """Whether what may be a code has the fixed modules of one, beyond chance."""
+        return self.grid.z >= _BOTH and self.grid.agreement >= 0.35
+
+    def is_at(self, other: "Place") -> bool:
+        """Whether the two have the same modules, to within a third of one at the corners."""
+        side = self.grid.plan.side
+        return side == other.grid.plan.side and coincide(self.corners, other.corners, 0.3 / side)
+
+    def rivals(self, best: "Place") -> bool:
+        """Whether this could be the true place although another scores better."""
+        return self.score > best.score - 2 * _CLOSE_CALL
+
+    def tries(self) -> list[Grid]:
+        """The treatments that disagree. Each that is matched raises the evidence needed."""
+        kept: list[Grid] = []
+        for grid in self.grids:
+            if all(np.mean(abs(grid.flat - other.flat) > 0.7) > 0.02 for other in kept):
+                kept.append(grid)
+        return kept
 
     def read(self) -> Sighting | None:
         """The code as printed, if error correction can restore it."""
@@ -76,13 +102,23 @@ class Place:
         return Grid(darkness(sharpened(greys, known, amount), known, reach))
 
 
-def from_seed(scene: Scene, origin: Reals, axes: Reals) -> Iterator[Place]:
-    """From a few modules anywhere in a code; ``origin`` is a corner of one."""
-    if grown := grow(scene, Warp.affine(origin, axes)):
+def from_finder(scene: Scene, finder: Finder) -> Iterator[Place]:
+    """From one finder pattern."""
+    origin = finder.centre - finder.axes @ [0.5, 0.5]
+    return _from_seed(scene, Warp.affine(origin, finder.axes), strict=False)
+
+
+def from_patch(scene: Scene, patch: Patch) -> Iterator[Place]:
+    """From a few modules anywhere in a code."""
+    return _from_seed(scene, Warp.affine(patch.origin, patch.axes), strict=True)
+
+
+def _from_seed(scene: Scene, seed: Warp, strict: bool) -> Iterator[Place]:
+    if grown := grow(scene, seed, strict):
         warp, seen = grown
         frames = frames_near(scene, warp, seen)
-        for score, box in frames[:2]:
-            if score > max(0.0, frames[0].score - _CLOSE_CALL):
+        for score, box in frames[:3]:
+            if score > max(-_CLOSE_CALL, frames[0].score - _CLOSE_CALL):
                 settled, step = settle(scene, warp, box)
                 yield Place(scene, settled, box, step)
 

@@ -16,13 +16,11 @@ from assocgraph.pictures import Picture
 
 Plane = NDArray[np.float32]
 
-_WHOLE = 2_300_000  # pixels: a larger scale is searched only where it is busiest
-_ENLARGED = 100_000  # pixels: a smaller picture is also searched at twice its size
+_WHOLE = 1_400_000  # pixels: a larger scale is searched only where it is busiest
+_ENLARGED = 100_000  # the same for the search at twice the size
 _SMALLEST = 40  # pixels a side
 _OVERHEAD = 6000  # samples that take as long as the work around any one sampling
-_TILE = 64
-_CROP = 6  # tiles a side
-_CROPS = 4  # for each scale that is not searched whole
+_TILE = 32
 
 
 class View(NamedTuple):
@@ -80,12 +78,12 @@ class Scene:
         """What to search, coarsest first. A code's modules are 3 to 6 pixels wide in one."""
         views = []
         for level, pixels in reversed(list(enumerate(self.levels))):
-            for left, top, part in _parts(pixels):
-                views.append(View(_even(part), np.array([left, top]) * 2.0**level, 2.0**level))
-        if self.levels[0].size <= _ENLARGED:
-            image = Image.fromarray(self.levels[0])
+            for origin, part in _parts(pixels, _WHOLE, tiles=8, count=8, gap=3):
+                views.append(View(_even(part), origin * 2**level, 2.0**level))
+        for origin, part in _parts(self.levels[0], _ENLARGED, tiles=4, count=4, gap=2):
+            image = Image.fromarray(part)
             larger = image.resize((2 * image.width, 2 * image.height), Image.Resampling.BICUBIC)
-            views.append(View(_even(np.asarray(larger)), np.zeros(2), 0.5))
+            views.append(View(_even(np.asarray(larger)), origin, 0.5))
         return views
 
 
@@ -103,24 +101,35 @@ def _halvings(pixels: Bytes) -> list[Bytes]:
     return levels
 
 
-def _parts(pixels: Bytes) -> Iterator[tuple[int, int, Bytes]]:
-    """The whole, or if that is too large, the crops with most edges in both directions."""
-    if pixels.size <= _WHOLE:
-        yield 0, 0, pixels
+def _parts(
+    pixels: Bytes, whole: int, tiles: int, count: int, gap: int
+) -> Iterator[tuple[Reals, Bytes]]:
+    """The picture if it has at most ``whole`` pixels; or else the ``count`` crops, ``tiles`` a
+    side, whose pixels differ most from those ``gap`` away in both directions. With their origins.
+    """
+    if pixels.size <= whole:
+        yield np.zeros(2), pixels
         return
-    rows, columns = pixels.shape[0] // _TILE, pixels.shape[1] // _TILE
-    if not rows or not columns:
+    rows, columns = ((length - gap) // _TILE for length in pixels.shape)
+    if rows < 1 or columns < 1:
         return
-    tiles = pixels[: rows * _TILE, : columns * _TILE].reshape(rows, _TILE, columns, _TILE)
-    sparse = tiles[:, ::3, :, ::3].astype(np.int16)
-    busy = np.minimum(*(abs(np.diff(sparse, axis=axis)).mean(axis=(1, 3)) for axis in (1, 3)))
-    for _ in range(_CROPS):
+
+    def sparse(down: int, across: int) -> NDArray[np.int16]:
+        return pixels[down:, across:][: rows * _TILE : 4, : columns * _TILE : 4].astype(np.int16)
+
+    here, each = sparse(0, 0), _TILE // 4
+    edges = (abs(here - there) for there in (sparse(gap, 0), sparse(0, gap)))
+    sums = (jumps.reshape(rows, each, -1).sum(axis=1, dtype=np.int16) for jumps in edges)
+    busy = np.minimum(*(part.reshape(rows, columns, each).sum(axis=2) for part in sums)) / each**2
+    half = tiles // 2
+    for _ in range(count):
         row, column = divmod(int(busy.argmax()), columns)
         if busy[row, column] < 2:
             return
-        top, left = (max(0, int((at + 0.5 - _CROP / 2) * _TILE)) for at in (row, column))
-        yield left, top, pixels[top : top + _CROP * _TILE, left : left + _CROP * _TILE]
-        busy[max(0, row - 2) : row + 3, max(0, column - 2) : column + 3] = 0
+        top, left = (max(0, int((at + 0.5 - half) * _TILE)) for at in (row, column))
+        crop = pixels[top : top + tiles * _TILE, left : left + tiles * _TILE]
+        yield np.array([left, top], float), crop
+        busy[max(0, row - half + 1) : row + half, max(0, column - half + 1) : column + half] = 0
 
 
 def _even(pixels: Bytes) -> Plane:

@@ -1,7 +1,7 @@
 """Search a photo for the codes that the decoders passed over."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,10 +18,11 @@ from assocgraph.nets.qr.sighting import Sighting
 from assocgraph.nets.qr.symbol import Code
 from assocgraph.pictures import Picture
 
-_PATIENCE = 1_200_000  # Scene.effort that one kind of clue may use without finding a new code
+_PATIENCE = 900_000  # Scene.effort that one kind of clue may use without finding a new code
+_GLANCE = 250_000  # the same once a code is in hand, when only one is expected
 _TRIES = 5  # at one code that does not read
 _CRISP = 0.6  # Place.step above which another try will hardly do better
-_KEPT = 2  # places of one code
+_KEPT = 3  # places of one code
 
 
 @dataclass
@@ -32,21 +33,32 @@ class _Damaged:
     tries: int = 0
 
     @property
-    def corners(self) -> Corners:
-        return self.places[0].corners
+    def best(self) -> Place:
+        return self.places[0]
+
+    def add(self, new: Place) -> None:
+        """Of two places that are nearly the same, only the better is kept."""
+        kept: list[Place] = []
+        for each in sorted([*self.places, new], key=lambda each: -each.score):
+            if not any(each.is_at(other) for other in kept):
+                kept.append(each)
+            elif each.step > _CRISP and each.is_sure():
+                self.tries = _TRIES
+        self.places = [each for each in kept[:_KEPT] if each.rivals(kept[0])]
 
     def sighting(self) -> Sighting:
-        best, *others = self.places
-        return Sighting(self.corners, grids=(*best.grids, *(each.grids[1] for each in others)))
+        grids = (*self.best.tries(), *(each.grid for each in self.places[1:]))
+        return Sighting(self.best.corners, grids=grids, is_sure=self.best.is_sure())
 
 
 class Search:
     """Collects the codes of one photo, starting from those that are ``read``."""
 
-    def __init__(self, picture: Picture, read: list[Sighting]) -> None:
+    def __init__(self, picture: Picture, read: list[Sighting], thorough: bool = False) -> None:
         self._scene = Scene(picture)
         self._read = list(read)
         self._damaged: list[_Damaged] = []
+        self._thorough = thorough
         self._give_up = 0
 
     def sightings(self) -> list[Sighting]:
@@ -62,31 +74,21 @@ class Search:
     def follow_outlines(self, outlines: list[Corners]) -> None:
         self._renew()
         for corners in outlines:
-            if self._is_open(corners.mean(axis=0)):
-                self._try(place.from_corners(self._scene, corners), corners.mean(axis=0))
-
-    def _decode_views(self) -> list[Corners]:
-        """Read the evened-out views; return the outlines of what is seen there and not read."""
-        outlines = []
-        for view in self._scene.views:
-            readings, unread = sweep_zxing(view.pixels())
-            outlines += [view.origin + view.scale * corners for corners in unread]
-            for text, corners in readings:
-                self._add_read(Sighting(view.origin + view.scale * corners, text, CLEANED))
-        return outlines
+            centre = corners.mean(axis=0)
+            if self._is_open(centre) and self._is_unread(*(0.6 * corners + 0.4 * centre)):
+                self._try(place.from_corners(self._scene, corners), centre)
 
     def follow_finders(self) -> None:
         finders = [each for each in find_finders(self._scene.views) if self._is_unread(each.centre)]
         self._renew()
         for triple in triples(finders):
-            if not any(self._around(each.centre) for each in triple.finders) and all(
-                self._is_open(each.centre) for each in triple.finders
-            ):
-                self._try(place.from_triple(self._scene, triple), triple.finders[0].centre)
+            centres = [each.centre for each in triple.finders]
+            if all(self._is_open(each) and not self._is_taken(each) for each in centres):
+                self._try(place.from_triple(self._scene, triple), centres[0])
         self._renew()
-        for _, centre, axes, _ in finders:
-            if self._is_open(centre):
-                self._try(place.from_seed(self._scene, centre - axes @ [0.5, 0.5], axes), centre)
+        for finder in finders:
+            if self._is_open(finder.centre):
+                self._try(place.from_finder(self._scene, finder), finder.centre)
 
     def follow_texture(self) -> None:
         self._renew()
@@ -98,16 +100,31 @@ class Search:
             self._scene.effort += 2000
             if patch := hint.patch():
                 tried = np.vstack([tried, [*hint.centre, hint.scale]])
-                self._try(place.from_seed(self._scene, patch.origin, patch.axes), hint.centre)
+                self._try(place.from_patch(self._scene, patch), hint.centre)
+
+    def _decode_views(self) -> list[Corners]:
+        """Read the evened-out views; return the outlines of what is seen there and not read."""
+        outlines = []
+        for view in self._scene.views:
+            readings, unread = sweep_zxing(view.pixels(), try_downscale=False)
+            outlines += [view.origin + view.scale * corners for corners in unread]
+            for text, corners in readings:
+                self._add_read(Sighting(view.origin + view.scale * corners, text, CLEANED))
+        return outlines
 
     def _renew(self) -> None:
-        self._give_up = self._scene.effort + _PATIENCE
+        in_hand = self._read or any(each.best.is_sure() for each in self._damaged)
+        patience = _GLANCE if in_hand and not self._thorough else _PATIENCE
+        self._give_up = self._scene.effort + patience
 
     def _around(self, point: Reals) -> list[_Damaged]:
-        return [each for each in self._damaged if holds(each.corners, point)]
+        return [each for each in self._damaged if holds(each.best.corners, point)]
 
-    def _is_unread(self, point: Reals) -> bool:
-        return not any(holds(each.corners, point) for each in self._read)
+    def _is_taken(self, point: Reals) -> bool:
+        return any(each.best.is_sure() for each in self._around(point))
+
+    def _is_unread(self, *points: Reals) -> bool:
+        return not any(holds(each.corners, point) for each in self._read for point in points)
 
     def _is_open(self, point: Reals) -> bool:
         """Whether a clue at this point is still worth following."""
@@ -120,53 +137,46 @@ class Search:
     def _try(self, places: Iterable[Place], clue: Reals) -> None:
         for each in self._around(clue):
             each.tries += 1
-        for found in filter(Place.is_code, places):
+        for found in filter(Place.may_be_code, places):
             if sighting := found.read():
                 self._add_read(sighting)
                 return
             self._add_damaged(found)
 
     def _add_read(self, new: Sighting) -> None:
-        if not any(old.text == new.text and overlap(old.corners, new.corners) for old in self._read):
+        same = (old for old in self._read if old.text == new.text)
+        if not any(overlap(old.corners, new.corners) for old in same):
             self._read.append(new)
-            self._damaged = [old for old in self._damaged if not overlap(old.corners, new.corners)]
+            self._damaged = [
+                old for old in self._damaged if not overlap(old.best.corners, new.corners)
+            ]
             self._renew()
 
     def _add_damaged(self, new: Place) -> None:
         if any(overlap(old.corners, new.corners) for old in self._read):
             return
-        rivals = [old for old in self._damaged if overlap(old.corners, new.corners)]
-        if not rivals:
-            self._damaged.append(_Damaged([new]))
-            self._renew()
-        elif len(rivals) == 1 and coincide(rivals[0].corners, new.corners):
-            _merge(rivals[0], new)
-        elif new.score > sum(old.places[0].score for old in rivals):
+        rivals = [old for old in self._damaged if overlap(old.best.corners, new.corners)]
+        were_sure = [old.best.score for old in rivals if old.best.is_sure()]
+        if len(rivals) == 1 and coincide(rivals[0].best.corners, new.corners):
+            rivals[0].add(new)
+        elif all(new.score > old.best.score for old in rivals) and (
+            not were_sure or new.score > sum(were_sure)
+        ):
             self._damaged = [old for old in self._damaged if all(old is not r for r in rivals)]
             self._damaged.append(_Damaged([new]))
-
-
-def _merge(code: _Damaged, new: Place) -> None:
-    """Add another place of the same code; of two that are nearly the same, keep the better."""
-    kept: list[Place] = []
-    for each in sorted([*code.places, new], key=lambda each: -each.score):
-        if not any(coincide(each.corners, other.corners, 0.004) for other in kept):
-            kept.append(each)
-        elif each.step > _CRISP:
-            code.tries = _TRIES
-    code.places = kept[:_KEPT]
+        if new.is_sure() and not were_sure:
+            self._renew()
 
 
 def symbol_of(picture: Picture, read: Sighting) -> Code | None:
     """Restore the symbol of a code that a decoder has read."""
-    search = Search(picture, [])
-    for follow in (
-        lambda: search.follow_outlines([read.corners]),
-        search.follow_finders,
-        search.follow_texture,
-    ):
-        follow()
-        for found in search.sightings():
-            if found.text == read.text:
-                return found.code
-    return None
+    search = Search(picture, [], thorough=True)
+
+    def restored() -> Code | None:
+        return next((each.code for each in search.sightings() if each.text == read.text), None)
+
+    search.follow_outlines([read.corners])
+    for follow in (search.follow_finders, search.follow_texture):
+        if not restored():
+            follow()
+    return restored()

@@ -4,12 +4,12 @@ In both systems, cell number k reaches from k to k + 1.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+Reals = NDArray[np.floating[Any]]
 
 _UNIT = 12.0  # modules; about half a small code
 _POWERS = [(across, down) for across in range(4) for down in range(4 - across)]
