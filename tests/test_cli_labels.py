@@ -92,16 +92,22 @@ def test_an_image_ball_gives_its_pictures_but_no_sheet():
 
 
 @pytest.mark.parametrize(
-    ("flags", "pages", "width"), [("", 2, 1654), ("--paper letter --size 12", 1, 1700)]
+    ("flags", "pages", "width"), [("", 2, 1654), ("--paper letter --size 15", 1, 1700)]
 )
 def test_every_code_on_a_sheet_scans(flags, pages, width):
-    labels = AWKWARD + [f"SN-{number:04}" for number in range(25)]
+    labels = AWKWARD[:-1] + [f"SN-{number:04}" for number in range(26)]
     learn(labels)
     result = ok("labels", "s.db", "tag", "sheet.pdf", *flags.split())
-    assert f"47 labels on {pages} page" in result.out and "dense code" in result.err
+    assert f"47 labels on {pages} page" in result.out
     pictures = rendered("sheet.pdf")
     assert [Image.open(page).width for page in pictures] == [width] * pages
     assert sorted(text for page in pictures for text in read(page)) == sorted(labels)
+
+
+def test_a_dense_code_is_made_wide_enough_to_scan():
+    learn([label := "猫" * 770])
+    assert "1 dense code" in ok("labels", "s.db", "tag", "sheet.pdf").err
+    assert read(rendered("sheet.pdf", 150)[0]) == [label]
 
 
 def test_each_caption_stands_under_its_code():

@@ -164,17 +164,27 @@ def _cluster(address: str) -> Iterator[Executor]:
     if not address.strip():
         raise BadValueError("--scheduler needs an address, such as tcp://host:8786")
     distributed = import_extra("distributed", "dask", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs with tracebacks
-    try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise FileError(f"cannot reach a Dask scheduler at {address!r}: {error}") from error
-    with client:
+    with _unlogged():
         try:
-            if not client.nthreads():
-                warn("The cluster has no workers yet; waiting for one.")
-            yield client.get_executor(pure=False)
-        except (distributed.KilledWorker, CancelledError, ConnectionError, ImportError) as error:
-            if isinstance(error, BrokenPipeError):
-                raise
-            raise FileError(f"the cluster at {address!r} failed: {error!r}") from error
+            client = distributed.Client(address, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise FileError(f"cannot reach a Dask scheduler at {address!r}: {error}") from error
+        with client:
+            try:
+                if not client.nthreads():
+                    warn("The cluster has no workers yet; waiting for one.")
+                yield client.get_executor(pure=False)
+            except (CancelledError, distributed.comm.CommClosedError) as error:
+                raise FileError(f"lost the Dask scheduler at {address!r}") from error
+            except (distributed.KilledWorker, ImportError, RuntimeError) as error:
+                raise FileError(f"the cluster failed, or lacks assocgraph: {error}") from error
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """Dask logs a lost connection with tracebacks, and then raises it anyway."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)

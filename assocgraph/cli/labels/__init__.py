@@ -31,7 +31,7 @@ _ENLARGED = 3  # a PNG's code has 12 pixels a module
 @click.option(
     "--size",
     metavar="MM",
-    type=click.FloatRange(10, 180),
+    type=click.FloatRange(12, 180),
     default=30.0,
     show_default=True,
     help="The printed width of a code with its white border.",
@@ -104,7 +104,7 @@ def labels(
 
 def _check(out: str, is_sheet: bool, size: float) -> None:
     if math.isnan(size):
-        raise BadValueError("--size must be from 10 to 180, not nan")
+        raise BadValueError("--size must be from 12 to 180, not nan")
     if out in ("", STDIN) or (out.lower().endswith(_NOT_FOLDERS) and not os.path.isdir(out)):
         raise BadValueError(f"OUT must be a .pdf file or a folder for PNG files, not {out!r}")
     source = click.get_current_context().get_parameter_source

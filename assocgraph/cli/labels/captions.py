@@ -15,7 +15,7 @@ Glyph = tuple[str, Face]  # a character with its marks, and the font to draw it 
 _PIXELS_A_MM = 20
 _LEADING = 1.3
 _LEAST_TYPE = 1.5  # millimetres
-_LONGEST = 400  # characters; no more could fit
+_LONGEST = 400  # characters; more are seldom legible
 _SHAPED = range(0x0590, 0x1900)  # Hebrew to Mongolian: most of these scripts join or reorder
 
 
@@ -34,7 +34,7 @@ class Captions:
         """
         box = round(width * _PIXELS_A_MM), round(height * _PIXELS_A_MM)
         if len(text) > _LONGEST:
-            text = text[: _LONGEST // 2] + text[-_LONGEST // 2 :]
+            text = text[: _LONGEST // 2] + "..." + text[-_LONGEST // 2 :]
         glyphs = self._glyphs(printable(text))
         size, lines = self._fitted(glyphs, box[0] * 0.94, box[1])
         image = Image.new("L", box, 255)

@@ -1,9 +1,10 @@
 """Lay codes and their captions out on pages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from assocgraph import Neuron
@@ -48,8 +49,7 @@ def write_sheet(
             pdf.picture(footer, _MARGIN, height - _MARGIN - _FOOTER / 2, span)
             pdf.end_page()
 
-        for neuron in neurons:
-            side = printed_width(neuron.image, size)
+        for side, label, dark in _codes(neurons, size):
             enlarged += side > size
             across, down = side + 2 * _PADDING, side + caption_height + 2 * _PADDING
             if x > left and x + across > width - _MARGIN + 1e-6:
@@ -57,8 +57,7 @@ def write_sheet(
             if y + down > height - _MARGIN - _FOOTER:
                 end_page()
                 x, y, row_height, pages = left, _MARGIN, 0.0, pages + 1
-            dark = np.asarray(neuron.image)[::_PIXELS_A_MODULE, ::_PIXELS_A_MODULE] < 128
-            caption = captions.draw(neuron.label, side, caption_height)
+            caption = captions.draw(label, side, caption_height)
             pdf.squares(dark, x + _PADDING, y + _PADDING, side)
             pdf.picture(caption, x + _PADDING, y + _PADDING + side, side)
             pdf.frame(x, y, across, down)
@@ -67,5 +66,23 @@ def write_sheet(
         pdf.close()
     remarks = captions.remarks()
     if enlarged:
-        remarks.append(f"Made {counted(enlarged, 'dense code')} wider than {size:g} mm, to scan.")
+        remarks.append(
+            f"To scan, {counted(enlarged, 'dense code')} had to be wider than {size:g} mm; "
+            "see the end of the sheet."
+        )
     return pages, remarks
+
+
+def _codes(
+    neurons: Iterable[Neuron], size: float
+) -> Iterator[tuple[float, str, NDArray[np.bool_]]]:
+    """Each code's width, label and dark modules. Wide ones come last, so the rest form a grid."""
+    wide = []
+    for neuron in neurons:
+        dark = np.asarray(neuron.image)[::_PIXELS_A_MODULE, ::_PIXELS_A_MODULE] < 128
+        code = printed_width(neuron.image, size), neuron.label, dark
+        if code[0] > size:
+            wide.append(code)
+        else:
+            yield code
+    yield from sorted(wide, key=lambda code: code[0])
