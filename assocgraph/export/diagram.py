@@ -71,6 +71,8 @@ def diagram(network: Network, *, zoomable: bool, spell: Callable[[str], str] = s
         card = cards[ball]
         labels.append(shortened(spell(network.labels[at]), card.font, _LONGEST * card.font))
         ems = max(1.04 * text_width(labels[at], 1), text_width(notes[at], NOTE), 1.6)
+        if zoomable and card.has_two_lines:  # room for any recall's second line
+            ems = max(ems, text_width("strength 100", NOTE))
         sizes[at] = np.ceil(card.indent + (ems + 0.6) * card.font), card.height
     titles = [
         (
@@ -84,7 +86,9 @@ def diagram(network: Network, *, zoomable: bool, spell: Callable[[str], str] = s
     np.maximum.at(widest, network.ball, sizes[:, 0])
     aligned = ~np.isin(network.ball, list(lateral))
     sizes[aligned, 0] = widest[network.ball[aligned]]
-    layout = lay_out(network, sizes, Headings(least, HEADING * heading))
+    layout = lay_out(
+        network, sizes, Headings(least, HEADING * heading), np.inf if zoomable else 700
+    )
     strokes = _strokes(network, heading)
     return Diagram(layout, routes(network, layout), cards, titles, heading, labels, notes, *strokes)
 

@@ -32,19 +32,23 @@ class Painter {
     const { neurons, links, fewLinks } = this.data;
     const hits = light.result && new Map(light.result.hits.map((way) => [way.neuron, way]));
     const trace = light.traced?.before ? pathTo(light.traced).filter((way) => way.link >= 0) : [];
-    this.panels(pen, view);
 
     const lit = [];
     for (const [at, link] of links.entries()) {
       if (!this.sees(view, link.box)) continue;
       if (light.result?.links.has(at)) lit.push(link);
       else {
-        const faint = link.opacity * (hits ? 0.2 : 1);
-        const weak = link.weight < light.threshold;
-        this.link(pen, view, link, weak ? 0.25 * faint : faint, 0, hits ? faint : weak ? 0.2 : 1);
+        const share = link.weight < light.threshold ? 0.25 : 1;
+        this.link(pen, view, link, share * link.opacity, 0, share);
         yield;
       }
     }
+    // A veil, since fainter lines would add up to full colour where they are crowded.
+    Object.assign(pen, { globalAlpha: hits ? 0.82 : 0, fillStyle: "#fff" });
+    pen.fillRect(0, 0, view.width, view.height);
+    Object.assign(pen, { globalAlpha: 1, globalCompositeOperation: "darken" });
+    this.panels(pen, view);
+    pen.globalCompositeOperation = "source-over";
     const shown = neurons.filter((neuron) => this.sees(view, neuron.box));
     for (const neuron of hits ? shown.filter((each) => !hits.has(each.at)) : []) {
       this.card(pen, view, neuron, null, true);
@@ -69,7 +73,10 @@ class Painter {
     const weighed = hits ? lit : links;
     if (weighed.length <= fewLinks && view.scale > 0.45) {
       for (const neuron of shown) taken.push(this.onScreen(view, neuron.box));
-      for (const link of weighed) this.weight(pen, view, link, taken);
+      const spots = weighed.map((link) => this.spots(view, link));
+      weighed.forEach((link, at) => {
+        this.weight(pen, view, link, spots[at], spots.filter((_, other) => other !== at).flat(), taken);
+      });
     }
     return tags;
   }
@@ -195,49 +202,57 @@ class Painter {
   // Labels for cards that are too small to read, as on a map: the first to ask gets the place.
   tags(pen, view, wanted, hits, taken) {
     const tags = [];
+    const size = view.width < 500 ? 9.5 : 11;
     const space = hits ? 1 : 9;
     for (const at of new Set(wanted)) {
       const neuron = this.data.neurons[at];
       if (tags.length === MOST_TAGS) break;
       if (!neuron || neuron.ball.font * view.scale >= LEGIBLE || !this.sees(view, neuron.box)) continue;
-      pen.font = `11px ${FONT}`;
-      neuron.tagWidth ??= pen.measureText(neuron.short).width + 12;
+      pen.font = `${size}px ${FONT}`;
+      const width = pen.measureText(neuron.short).width;
       const [x, y] = [neuron.x * view.scale + view.x, neuron.y * view.scale + view.y];
       const card = this.onScreen(view, neuron.box);
-      const half = Math.max(neuron.tagWidth, card[2] - card[0]) / 2;
-      const tall = Math.max(17, card[3] - card[1]) / 2;
+      const half = Math.max(width + size - 2, card[2] - card[0]) / 2;
+      const tall = Math.max(size + 5, card[3] - card[1]) / 2;
       const box = [x - half, y - tall, x + half, y + tall];
-      const spare = 2 * tall > 17 ? 0 : space;
+      const spare = 2 * tall > size + 5 ? 0 : space;
       if (overlaps([box[0] - 1, box[1] - spare, box[2] + 1, box[3] + spare], taken)) continue;
       const { colour, edge } = neuron.ball;
       const isCue = hits?.get(at).depth === 0;
       rounded(pen, box, 5, isCue ? colour : "#fff", hits ? colour : edge, hits ? 1.4 : 1);
-      write(pen, neuron.short, x - neuron.tagWidth / 2 + 6, y + 4, "11px", isCue ? "#fff" : INK);
+      write(pen, neuron.short, x - width / 2, y + 0.35 * size, `${size}px`, isCue ? "#fff" : INK);
       taken.push(box);
       tags.push({ neuron, box });
     }
     return tags;
   }
 
-  weight(pen, view, { route, weight, colour }, taken) {
+  // Points of the screen along a link's longest curve, from the middle outwards.
+  spots(view, { route }) {
+    const curves = Array.from({ length: (route.length - 2) / 6 }, (_, at) => route.slice(6 * at, 6 * at + 8));
+    const reach = (c) => Math.hypot(c[6] - c[0], c[7] - c[1]);
+    const curve = curves.reduce((a, b) => (reach(b) > reach(a) ? b : a));
+    return [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8].map((t) => {
+      const blend = [(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t * t * (1 - t), t ** 3];
+      const along = (axis) => blend.reduce((sum, share, at) => sum + share * curve[2 * at + axis], 0);
+      return [along(0) * view.scale + view.x, along(1) * view.scale + view.y];
+    });
+  }
+
+  // A weight goes where it covers nothing, and if it can, away from the `others` links.
+  weight(pen, view, { weight, colour }, spots, others, taken) {
     const size = Math.min(Math.max(11 * view.scale, 9.5), 18);
     const text = figure(weight);
     pen.font = `${size}px ${FONT}`;
     const half = pen.measureText(text).width / 2;
-    const curves = Array.from({ length: (route.length - 2) / 6 }, (_, at) => route.slice(6 * at, 6 * at + 8));
-    const reach = (c) => Math.hypot(c[6] - c[0], c[7] - c[1]);
-    const c = curves.reduce((a, b) => (reach(b) > reach(a) ? b : a));
-    for (const t of [0.5, 0.33, 0.67, 0.2, 0.8]) {
-      const blend = [(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t * t * (1 - t), t ** 3];
-      const along = (axis) => blend.reduce((sum, share, at) => sum + share * c[2 * at + axis], 0);
-      const [x, y] = [along(0) * view.scale + view.x, along(1) * view.scale + view.y];
-      const box = [x - half - 4, y - 0.65 * size, x + half + 4, y + 0.65 * size];
-      if (overlaps(box, taken)) continue;
-      taken.push(box);
-      rounded(pen, box, size, "#fff", `${colour}55`, 0.75);
-      write(pen, text, x - half, y + 0.35 * size, `${size}px`, colour);
-      return;
-    }
+    const around = ([x, y]) => [x - half - 4, y - 0.65 * size, x + half + 4, y + 0.65 * size];
+    const free = spots.filter((spot) => !overlaps(around(spot), taken));
+    const alone = ([x, y]) => others.every((other) => Math.hypot(other[0] - x, other[1] - y) > 1.3 * size);
+    const spot = free.find(alone) ?? free[0];
+    if (!spot) return;
+    taken.push(around(spot));
+    rounded(pen, around(spot), size, "#fff", `${colour}55`, 0.75);
+    write(pen, text, spot[0] - half, spot[1] + 0.35 * size, `${size}px`, colour);
   }
 }
 

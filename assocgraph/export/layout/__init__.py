@@ -15,12 +15,14 @@ from scipy.optimize import isotonic_regression
 
 from assocgraph.export.layout.force import cloud
 from assocgraph.export.layout.order import Rungs, chain_order, untangle
+from assocgraph.export.layout.tidy import tidy
 from assocgraph.export.network import Ints, Network, Reals
 
 HEADING = 46.0  # the height of a panel's title
 PADDING = 14.0
-FEW_LINKS = 80  # up to this many, each has its own lane and its weight written on it
+FEW_LINKS = 80  # up to this many, each has its own lane, and differing weights are written out
 
+_FEW_ALIKE = 24  # links of one weight that still have it written on each
 _LANE = 8.0
 _MOST_LANES = 1_500
 _MOST_IDLE = 12  # neurons without links that stay in their column
@@ -35,7 +37,6 @@ class Panel(NamedTuple):
     ball: int
     left: float
     right: float
-    is_column: bool
 
 
 @dataclass
@@ -60,11 +61,10 @@ class _Stack:
     height: float = 0.0
 
 
-def lay_out(network: Network, sizes: Reals, headings: Headings | None = None) -> Layout:
-    """Place boxes of ``sizes``.
-
-    Without ``headings`` it is for another program to draw: no lanes, and gaps without limit.
-    """
+def lay_out(
+    network: Network, sizes: Reals, headings: Headings | None = None, widest_gap: float = math.inf
+) -> Layout:
+    """Place boxes of ``sizes``. Without ``headings`` another program draws the links: no lanes."""
     drawn, top = headings is not None, headings.height + 6 if headings else 0.0
     count, ball = len(network), network.ball
     order = chain_order(len(network.balls), ball[network.sources], ball[network.targets])
@@ -75,8 +75,11 @@ def lay_out(network: Network, sizes: Reals, headings: Headings | None = None) ->
     linked = np.ones(len(places), bool)
     linked[:count] = np.isin(np.arange(count), [network.sources, network.targets])
     inner = np.flatnonzero(place[network.sources] == place[network.targets])
+    a, b = network.sources, network.targets
+    exits = np.stack([np.append(a, b), np.sign(place[np.append(b, a)] - place[np.append(a, b)])], 1)
+    exits = exits[(exits[:, 1] != 0) & drawn]
     stacks = [
-        _stack(network, members, linked[members], boxes, inner[links])
+        _stack(network, members, linked[members], boxes, inner[links], exits)
         for members, links in zip(
             _grouped(places, len(order)),
             _grouped(place[network.sources[inner]], len(order)),
@@ -103,19 +106,22 @@ def lay_out(network: Network, sizes: Reals, headings: Headings | None = None) ->
         reach = np.abs(centres[every]) + boxes[every] / 2
         width = max(2 * reach[:, 0].max(initial=0), headings.widths[order[at]] if headings else 0)
         centres[every] += left + width / 2 + PADDING, top
-        panels.append(Panel(order[at], left, left + width + 2 * PADDING, stack.x is None))
+        panels.append(Panel(order[at], left, left + width + 2 * PADDING))
         bottom = max(bottom, reach[:, 1].max(initial=0))
-        busy = at < len(rungs) and len(rungs[at][0])
-        gap = (
-            max(84.0, tallest * min(0.3, 0.8 / len(rungs)) * min(1, busy / 40) ** 0.5)
-            if busy
-            else 24.0
-        )
-        left = panels[-1].right + (min(gap, 700.0) if drawn else gap)
+        gap = 24.0
+        if at < len(rungs) and (links := len(rungs[at][0])):
+            gap = max(84.0, tallest * min(0.35, 1 / len(rungs)) * min(1, links / 100) ** 0.25)
+        left = panels[-1].right + min(gap, widest_gap)
     heights = {link: centres[path, 1].tolist() for link, path in lanes.items()}
     right = panels[-1].right if panels else 0.0
     height = top + bottom + PADDING if panels else 0.0
     return Layout(centres[:count], sizes, panels, place, heights, right, height)
+
+
+def is_weighed(network: Network) -> bool:
+    """Whether each link has its weight written on it."""
+    count = len(network.weights)
+    return 0 < count <= FEW_LINKS and (count <= _FEW_ALIKE or bool(np.ptp(network.weights)))
 
 
 def _grouped(keys: Ints, count: int) -> list[Ints]:
@@ -152,7 +158,9 @@ def _lanes(network: Network, place: Ints, wanted: bool) -> tuple[dict[int, list[
     return lanes, np.array([at for _, at in numbers], np.intp), joined
 
 
-def _stack(network: Network, members: Ints, linked: Ints, boxes: Reals, inner: Ints) -> _Stack:
+def _stack(
+    network: Network, members: Ints, linked: Ints, boxes: Reals, inner: Ints, exits: Ints
+) -> _Stack:
     idle = members[:0]
     if len(members) - linked.sum() > _MOST_IDLE:
         members, idle = members[linked], members[~linked]
@@ -160,8 +168,11 @@ def _stack(network: Network, members: Ints, linked: Ints, boxes: Reals, inner: I
         return _Stack(members, idle)
     neurons, lanes = members[members < len(network)], members[members >= len(network)]
     sources, targets = np.searchsorted(neurons, [network.sources[inner], network.targets[inner]])
-    room = 52.0 if len(network.weights) <= FEW_LINKS else 30.0
+    room = 52.0 if is_weighed(network) else 30.0
     centres = cloud(boxes[neurons], sources, targets, room)
+    exits = exits[np.isin(exits[:, 0], neurons)]
+    exits[:, 0] = np.searchsorted(neurons, exits[:, 0])
+    centres = tidy(centres, boxes[neurons], np.stack([sources, targets], axis=1), exits, room)
     loops = 26.0 if (sources == targets).any() else 0.0
     width, height = (centres + boxes[neurons] / 2).max(axis=0)
     top = 2 * _LANE * len(lanes) + loops

@@ -61,10 +61,10 @@ def _piece(rows: Ints, columns: Ints, sizes: Reals, room: float, steps: int) -> 
         points = _repelled(points, graph)
     points = points - points.mean()
     pitch = sizes.mean(axis=0) + room
-    pitch[1] = max(pitch[1], pitch[0] / 2.2)
+    pitch[1] = max(pitch[1], pitch[0] / 1.7)
     centres = _turned(points, pitch)
     if count <= _MOST_PARTED:
-        centres = _parted(centres, sizes + room * (1.0 if count <= 60 else 0.4))
+        centres = _parted(centres, sizes + room * (1.0 if count <= 300 else 0.6))
     return centres - (centres - sizes / 2).min(axis=0)
 
 

@@ -11,6 +11,7 @@ Rungs = tuple[Ints, Ints]  # the links between two neighbouring columns: left en
 
 _MOST_SEARCHED = 30  # balls
 _MOST_COUNTED = 1_100_000  # cells in the table of two columns
+_MOST_RESTARTED, _RESTARTS = 120, 12  # neurons in all, and how often they are then shuffled
 _MOST_SIFTED = 400  # neurons in a column
 
 
@@ -52,7 +53,19 @@ def untangle(counts: Sequence[int], rungs: Sequence[Rungs], fixed: Collection[in
     Sweeps put each member at the mean of its neighbours (Sugiyama, Tagawa and Toda's barycentre
     rule). Sifting then moves one at a time to wherever it crosses least.
     """
-    ranks = [np.arange(count) for count in counts]
+    ranks = _improved([np.arange(count) for count in counts], rungs, fixed)
+    rng = np.random.default_rng(0)
+    for _ in range(_RESTARTS if sum(counts) <= _MOST_RESTARTED else 0):
+        if not (least := crossings(ranks, rungs)):
+            break
+        start = [each if at in fixed else rng.permutation(each) for at, each in enumerate(ranks)]
+        if crossings(other := _improved(start, rungs, fixed), rungs) < least:
+            ranks = other
+    return ranks
+
+
+def _improved(ranks: list[Ints], rungs: Sequence[Rungs], fixed: Collection[int]) -> list[Ints]:
+    counts = [len(each) for each in ranks]
     free = [at for at in range(len(counts)) if at not in fixed and counts[at] > 1]
     countable = all(counts[at] * counts[at + 1] <= _MOST_COUNTED for at in range(len(rungs)))
     best, least = ranks, np.inf

@@ -66,15 +66,15 @@ def _ports(links: list[tuple[int, int]], layout: Layout) -> dict[tuple[int, int]
 
 
 def _across(start: complex, end: complex, a: int, b: int, link: int, layout: Layout) -> Route:
-    """Level within a column's panel, and curved in the gaps."""
+    """Level within a panel, and curved in the gaps."""
     way = 1 if a < b else -1
     stops = [start]
     edges = [(panel.left, panel.right)[::way] for panel in (layout.panels[a], layout.panels[b])]
-    if layout.panels[a].is_column and abs(edges[0][1] - start.real) > 3 * ARROW:
+    if abs(edges[0][1] - start.real) > 3 * ARROW:
         stops.append(complex(edges[0][1], start.imag))
     for at, y in zip(range(a + way, b, way), layout.lanes.get(link, [])[::way], strict=False):
         stops += [complex(x, y) for x in (layout.panels[at].left, layout.panels[at].right)[::way]]
-    if layout.panels[b].is_column and abs(edges[1][0] - end.real) > 3 * ARROW:
+    if abs(edges[1][0] - end.real) > 3 * ARROW:
         stops.append(complex(edges[1][0], end.imag))
     route = [start]
     for stop in [*stops[1:], end]:

@@ -6,14 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from assocgraph.export.diagram import NOTE, SMALL, TITLE, Diagram, diagram, portrait
-from assocgraph.export.layout import FEW_LINKS, PADDING
+from assocgraph.export.layout import PADDING, is_weighed
 from assocgraph.export.network import Network
 from assocgraph.export.picture.shapes import Arrow, Box, Picture, Scene, Text, points
 from assocgraph.export.style import INK, MUTED, WHITE, figure, shortened, text_width, tint
 from assocgraph.text import printable
 
 _MARGIN = 24.0
-_FEW_ALIKE = 24  # links of one weight that still have it written on each
 
 
 def compose(network: Network, spell: Callable[[str], str] = str) -> Scene:
@@ -34,15 +33,9 @@ def compose(network: Network, spell: Callable[[str], str] = str) -> Scene:
     scene.shapes += sorted(arrows, key=lambda arrow: arrow.width)
     for at in range(len(network)):
         _card(scene, network, plan, origin, at)
-    if _is_weighed(network):
+    if is_weighed(network):
         _weights(scene, network, plan, origin, arrows)
     return scene
-
-
-def _is_weighed(network: Network) -> bool:
-    """Whether each link has its weight written on it. Else the caption tells."""
-    count = len(network.weights)
-    return 0 < count <= FEW_LINKS and (count <= _FEW_ALIKE or np.ptp(network.weights) > 0)
 
 
 def _caption(
@@ -51,9 +44,9 @@ def _caption(
     """The title, the counts and a key to the weights. Gives the picture's width, and their end."""
     summary, weights = network.summary(), network.weights
     samples = []
-    if len(weights) and not _is_weighed(network) and np.ptp(weights) == 0:
+    if len(weights) and not is_weighed(network) and np.ptp(weights) == 0:
         summary += f", each of weight {figure(weights[0])}"
-    elif len(weights) > FEW_LINKS:
+    elif len(weights) and not is_weighed(network):
         summary += ". Weights:"
         samples = [weights.argmin(), weights.argmax()]
     lines = [
@@ -81,7 +74,7 @@ def _caption(
 
 def _panels(scene: Scene, network: Network, plan: Diagram, origin: complex) -> None:
     zoom = plan.heading
-    for ball, left, right, _ in plan.layout.panels:
+    for ball, left, right in plan.layout.panels:
         colour, (name, count) = network.balls[ball].colour, plan.titles[ball]
         size = complex(right - left, plan.layout.height)
         scene.shapes.append(Box(origin + left, size, 12, tint(colour, 0.07)))
@@ -98,7 +91,9 @@ def _card(scene: Scene, network: Network, plan: Diagram, origin: complex, at: in
     is_cue = network.recall is not None and not network.recall[at].depth
     edge = (colour, 2.5) if is_cue else (tint(colour, 0.55), 1.0)
     tip = ": ".join(printable(text, 500) for text in network.node(at))
-    scene.shapes.append(Box(corner, size, card.height / 11 + 1.5, WHITE, *edge, tip))
+    scene.shapes.append(
+        Box(corner, size, card.height / 11 + 1.5, colour if is_cue else WHITE, *edge, tip)
+    )
     if card.side:
         image = portrait(network, at, int(2 * card.side))
         extent = complex(*image.size) * card.side / max(image.size)
@@ -108,8 +103,12 @@ def _card(scene: Scene, network: Network, plan: Diagram, origin: complex, at: in
     room = size.real - card.indent - 3
     if note and card.has_two_lines:
         start -= 0.55j * card.font
-        scene.details.append(Text(start + 1.12j * card.font, note, NOTE * card.font, MUTED, room))
-    scene.details.append(Text(start, plan.labels[at], card.font, INK, room))
+        scene.details.append(
+            Text(
+                start + 1.12j * card.font, note, NOTE * card.font, WHITE if is_cue else MUTED, room
+            )
+        )
+    scene.details.append(Text(start, plan.labels[at], card.font, WHITE if is_cue else INK, room))
 
 
 def _weights(

@@ -4,7 +4,7 @@ import math
 from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageOps
 
 from assocgraph.export.network import Network
 from assocgraph.export.picture import compose, fonts
@@ -105,7 +105,7 @@ def _picture(image: Image.Image, picture: Picture, scale: float) -> None:
         source = source.resize((module * source.width,) * 2, Image.Resampling.NEAREST)
         cut = max(0, (source.width - width + 1) // 2)
         source = source.crop((cut, cut, source.width - cut, source.width - cut))
-        corner += (width - source.width) // 2 * (1 + 1j)
+        source = ImageOps.expand(source, (width - source.width) // 2, WHITE)
     else:
         source = source.resize((width, height), Image.Resampling.LANCZOS)
     image.paste(source, _pixel(corner))

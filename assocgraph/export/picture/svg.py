@@ -64,6 +64,7 @@ def _picture(picture: Picture) -> str:
     path = "".join(f"M{x} {y}h{length}v1h-{length}z" for y, x, length in runs)
     scale = picture.size.real / picture.image.width
     return (
+        f'<rect {_frame(picture.corner, picture.size)} fill="#fff"/>'
         f'<path transform="translate({_pairs([picture.corner])}) scale({scale:.4g})" d="{path}"/>'
     )
 
