@@ -1,5 +1,6 @@
 """Makers of damaged cues. Modules are (side, side) booleans, True for dark, with no quiet zone."""
 
+import random
 from functools import cache
 
 import numpy as np
@@ -59,9 +60,35 @@ def flipped_cue(text, share, rng):
     return draw(flip(printed(text), share, rng))
 
 
-def blotted_cue(text, share, rng):
-    return blot(draw(printed(text)), share, rng)
+def blotted_cue(text, share, rng, tone=None):
+    return blot(draw(printed(text)), share, rng, tone)
 
 
 def torn_cue(text, share, rng):
     return tear(draw(printed(text)), share, rng)
+
+
+def _word(number):
+    rng = random.Random(number)
+    syllables = [rng.choice("bdfgklmnprstvz") + rng.choice("aeiou") for _ in range(6)]
+    return "".join(syllables[: rng.randint(2, 6)]) + rng.choice(["", "n", "r", "s"])
+
+
+SERIES = {
+    "serial": "item-{:05d}".format,
+    "capitals": "INV-{:05d}/26".format,
+    "digits": str,
+    "hexadecimal": "id-{:04x}".format,
+    "made-up words": _word,
+    "URLs": "https://example.org/assets/{:06d}".format,
+    "mixed versions": lambda n: (
+        ["A", "asset number ", "https://example.org/assets/"][n % 3] + str(n)
+    ),
+}
+
+
+def series(name, size):
+    """``size`` labels of a series; and strangers, which lie between them and follow them."""
+    made = dict.fromkeys(map(SERIES[name], range(4 * size + 40)))
+    texts = list(made)[: 2 * size + max(size // 5, 20)]
+    return texts[: 2 * size : 2], texts[1 : 2 * size : 2] + texts[2 * size :]

@@ -55,4 +55,4 @@ class CodeIndex:
                 raise ValueError("a stored pattern is not a QR code")
             rows = joined if own.all() else joined[own.repeat(lengths)]
             rows = rows.reshape(np.count_nonzero(own), -1)
-            self.groups[key].extend(numbers[own], rows[:, 1] & 7, rows[:, 2:])
+            self.groups[key].extend(numbers[own], rows[:, 1] & np.uint8(7), rows[:, 2:])

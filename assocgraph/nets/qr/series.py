@@ -42,7 +42,7 @@ def another_number_fits(group: Group, row: int, soft: Soft) -> bool:
         return False
     wrong, known = np.packbits(soft > 0) ^ own, np.packbits(abs(soft) >= UNSURE)
     # The first fields are laid over the cue and the last are scanned, so no table holds them all.
-    touched = np.concatenate(changes).any(axis=0)
+    touched = np.bitwise_or.reduce(np.concatenate(changes)) > 0
     half = len(changes) // 2
     cues = _combined([wrong[None], *changes[:half]], touched)
     numbers = BitStrings(int(np.count_nonzero(touched)))

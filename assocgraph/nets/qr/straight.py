@@ -13,7 +13,7 @@ from assocgraph.nets.qr.symbol import BORDER, Bytes, Places, layout, version_of
 from assocgraph.pictures import Picture
 
 _FEWEST_CELLS, _MOST_CELLS = 21, 200
-_BORDERS = (BORDER, *range(BORDER), *range(BORDER + 1, 11))
+_BORDERS = (BORDER, *range(BORDER), *range(BORDER + 1, 21))
 _LEAST_LEFT = 0.55  # of a picture that had a strip cut off
 _LINES = 32  # rows and columns that are searched for the cells' edges
 _SAMPLES = 8  # a large cell is judged by this many pixels each way, or up to twice as many
