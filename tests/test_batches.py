@@ -1,0 +1,134 @@
+"""identify_many and recall_many: here, on threads, on processes and on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import qrcode
+
+from assocgraph import Memory
+
+LABELS = [f"item-{number}" for number in range(40)]
+
+
+@pytest.fixture
+def stored(tmp_path):
+    with Memory(tmp_path / "store.db") as memory:
+        memory.learn_many({"item": label, "room": f"room of {label}"} for label in LABELS)
+        yield memory
+
+
+@pytest.fixture
+def cues(tmp_path, monkeypatch):
+    """A picture of each label, but for a corrupt one at 3, a missing one at 5, a typed one at 7."""
+    monkeypatch.chdir(tmp_path)
+    cues = [Path(f"{label}.png") for label in LABELS]
+    for label, path in zip(LABELS, cues, strict=True):
+        qrcode.make(label, box_size=4, mask_pattern=0).save(path)
+    cues[3].write_bytes(cues[3].read_bytes()[:60])
+    cues[5].unlink()
+    cues[7] = "ITEM-7"
+    return cues
+
+
+def dask_client():
+    from distributed import Client
+
+    return Client(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        set_as_default=False,
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with dask_client() as client:
+        yield client
+
+
+@pytest.fixture(params=["none", "threads", "fork", "spawn", "dask client", "dask executor"])
+def executor(request):
+    if request.param == "none":
+        yield None
+    elif request.param == "threads":
+        with ThreadPoolExecutor(2) as pool:
+            yield pool
+    elif request.param in ("fork", "spawn"):
+        with ProcessPoolExecutor(2, multiprocessing.get_context(request.param)) as pool:
+            yield pool
+    else:
+        client = request.getfixturevalue("client")
+        yield client if request.param == "dask client" else client.get_executor()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_results_come_in_order_and_a_bad_cue_fails_alone(stored, cues, executor):
+    matches = stored["item"].identify_many(cues, executor=executor)
+    recalls = stored.recall_many([{"item": cue} for cue in cues], executor=executor, depth=1)
+    for at, (cue, match, recall) in enumerate(zip(cues, matches, recalls, strict=True)):
+        if at in (3, 5):
+            assert not match and not recall
+            assert match.reason.startswith("error: ") and cue.name in match.reason
+            assert recall.matches[0].reason == match.reason
+        else:
+            assert match == stored["item"].identify(cue)
+            assert [hit.text for hit in recall] == [LABELS[at], f"room of {LABELS[at]}"]
+
+    stored["item"].forget("item-0")  # the workers keep the store open, and must see this
+    assert not stored["item"].identify_many(cues[:1], executor=executor)[0]
+
+
+class Poisoned:
+    """A picture in the manner of qrcode's wrapper, which kills the first worker to look at it."""
+
+    def __init__(self, label, flag):
+        self.label, self.flag, self.client = label, flag, os.getpid()
+
+    def get_image(self):
+        if os.getpid() != self.client and not self.flag.exists():
+            self.flag.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return qrcode.make(self.label).get_image()
+
+
+def test_a_dask_worker_killed_midway_costs_no_result(stored, cues, client, tmp_path):
+    before = set(client.run(os.getpid).values())
+    cues[20] = Poisoned(LABELS[20], tmp_path / "killed")
+    matches = stored["item"].identify_many(cues, executor=client.get_executor())
+    assert [match.label for match in matches] == [
+        None if at in (3, 5) else label for at, label in enumerate(LABELS)
+    ]
+    assert (tmp_path / "killed").exists()
+    assert before - set(client.run(os.getpid).values())
+
+
+def test_a_memory_in_ram_goes_to_threads_but_not_to_processes(paper):
+    with ThreadPoolExecutor() as pool:
+        assert paper["color"].identify_many(["red"], executor=pool)[0].label == "red"
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as pool, pytest.raises(TypeError, match="give it a path"):
+        paper["color"].identify_many(["red"], executor=pool)
+
+
+def test_a_batch_sees_its_own_transaction(stored):
+    with ThreadPoolExecutor() as pool, stored.transaction():
+        stored["item"].learn("new")
+        assert stored["item"].identify_many(iter(["new"]), executor=pool)[0]
+
+
+def test_what_is_wrong_for_every_cue_raises(stored):
+    with pytest.raises(TypeError, match="submit"):
+        stored["item"].identify_many(["item-1"], executor=4)
+    with pytest.raises(KeyError, match="no ball 'rooms'"):
+        stored.recall_many([{"item": "item-1"}], route=["item", "rooms"])
+    with pytest.raises(TypeError, match="cues"):
+        stored["item"].identify_many("item-1")
+    assert stored["item"].identify_many([]) == []
