@@ -266,6 +266,8 @@ def test_an_ascii_terminal_gets_escapes_and_whole_json():
     tree = ok("recall", "t.db", "city=東京", encoding="ascii").out
     assert tree == "city: \\u6771\\u4eac  100 (typed)\n`- name: Zo\\xeb  100\n"
     assert recalled("t.db", "city=東京", encoding="ascii") == ["東京", "Zoë"]
+    undecoded = "city=東京".encode().decode("ascii", "surrogateescape")
+    assert recalled("t.db", undecoded) == ["東京", "Zoë"]
     assert "\\u732b" in refused("info", "t.db", "猫", encoding="ascii")
 
 

@@ -46,7 +46,7 @@ def value(text: str) -> str | File:
         raise BadValueError("@ needs a file name after it; the label '@' is written @@")
     if text.startswith("@") and not text.startswith("@@"):
         return File(os.path.expanduser(text[1:]))  # a shell leaves ~ alone after =@
-    return text.removeprefix("@")
+    return _decoded(text.removeprefix("@"))
 
 
 def line(text: str) -> list[Pair]:
@@ -102,7 +102,15 @@ def split(text: str, mark: str, most: int = -1) -> list[str]:
 
 
 def unescape(text: str) -> str:
-    return re.sub(r"\\([\\,=])", r"\1", text)
+    return re.sub(r"\\([\\,=])", r"\1", _decoded(text))
+
+
+def _decoded(text: str) -> str:
+    """In an ASCII locale Python leaves an argument's other bytes undecoded; take them as UTF-8."""
+    try:
+        return text.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        return text
 
 
 def _is_two_texts(item: Any) -> bool:
