@@ -1,4 +1,4 @@
-"""Damaged codes through ``Ball.identify``. tests/benchmarks/damaged_codes.py has the exact rates."""
+"""Damaged codes through ``Ball.identify``. The benchmark damaged_codes.py has the exact rates."""
 
 from functools import cache
 
