@@ -104,7 +104,8 @@ def _checked(path: PathLike, vectors: bool, own: Path | None) -> tuple[Path, str
 
 def _is_store(target: Path, own: Path | None) -> bool:
     """Any store counts, since a Recall does not know which one it came from."""
-    if own and str(target) in (str(own), f"{own}-wal", f"{own}-shm"):
+    target = Path(str(target).removesuffix("-wal").removesuffix("-shm"))  # a link may lead there
+    if target == own:
         return True
     # Through SQLite: closing a plain ``open`` of a store would drop this process's locks on it.
     with suppress(FileError):

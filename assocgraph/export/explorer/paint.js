@@ -162,9 +162,10 @@ class Painter {
       pen.fillRect(left, top, Math.max(right - left, 2), Math.max(bottom - top, way ? 1.5 : 0.5));
       return;
     }
-    const thickness = Math.min(Math.max(scale, 0.6), 1.5) * (!way ? 1 : way.depth ? 1.7 : 3);
+    const thickness = Math.min(Math.max(scale, 0.6), 1.5) * (way ? 1.7 : 1);
+    const isCue = way?.depth === 0;
     pen.globalAlpha = dim ? 0.45 : 1;
-    rounded(pen, box, (ball.height * scale) / 9 + 1, "#fff", way ? ball.colour : ball.edge, thickness);
+    rounded(pen, box, (ball.height * scale) / 9 + 1, isCue ? ball.colour : "#fff", way ? ball.colour : ball.edge, thickness);
     const side = ball.side * scale;
     const image = side >= 11 && this.image(neuron);
     pen.globalAlpha = dim ? 0.25 : 1;
@@ -179,14 +180,14 @@ class Painter {
     const note = way && ball.twoLines;
     const y = (top + bottom) / 2 + (note ? -0.2 : 0.35) * font;
     pen.globalAlpha = dim ? 0.5 : 1;
-    write(pen, neuron.short, x, y, `${font}px`, INK, right - x - 2);
+    write(pen, neuron.short, x, y, `${font}px`, isCue ? "#fff" : INK, right - x - 2);
     if (note) {
       const text = way.depth ? `strength ${figure(way.strength)}` : `cue, q = ${figure(way.strength)}`;
       const room = right - x - 2;
       pen.font = `${0.8 * font}px ${FONT}`;
       const fits = pen.measureText(text).width <= room;
       const short = way.depth ? figure(way.strength) : "cue";
-      write(pen, fits ? text : short, x, y + 1.12 * font, `${0.8 * font}px`, MUTED, room);
+      write(pen, fits ? text : short, x, y + 1.12 * font, `${0.8 * font}px`, isCue ? "#fff" : MUTED, room);
     }
   }
 

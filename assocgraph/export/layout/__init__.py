@@ -142,7 +142,8 @@ def _lanes(network: Network, place: Ints, wanted: bool) -> tuple[dict[int, list[
     long = np.flatnonzero(spans > 1)
     uses = np.bincount(ends[long].ravel(), minlength=len(place))
     numbers: dict[tuple[object, int], int] = {}
-    lanes, pairs = {}, set()
+    lanes = {}
+    pairs: set[tuple[int, int]] = set()
     for link in long.tolist() if wanted else ():
         a, b = ends[link].tolist()
         shared = (a, place[b]) if uses[a] >= uses[b] else (b, place[a])

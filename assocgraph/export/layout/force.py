@@ -1,5 +1,6 @@
 """A force layout for a lateral ball. Points are complex numbers, and the result is repeatable."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def cloud(sizes: Reals, sources: Ints, targets: Ints, room: float) -> Reals:
     bounds = np.append(0, np.bincount(piece).cumsum()).tolist()
     known: dict[bytes, Reals] = {}  # a large ball has thousands of small pieces, mostly alike
     pieces = []
-    for start, stop in zip(bounds, bounds[1:], strict=False):
+    for start, stop in pairwise(bounds):
         rows, boxes = graph.indptr[start : stop + 1], sizes[order[start:stop]]
         rows, columns = rows - rows[0], graph.indices[rows[0] : rows[-1]] - start
         if (key := rows.tobytes() + columns.tobytes() + boxes.tobytes()) not in known:

@@ -8,7 +8,8 @@ from assocgraph.export.network import Ints, Reals
 
 _MOST_WORK = 160_000  # neurons × links
 _TRIES = 64  # places for a neuron in each round
-_ROUNDS = 14
+_ROUNDS = 18
+_GROWTH = 1.025
 _HIDDEN, _CROSSED = 12.0, 3.0  # costs, in links of the usual length
 _CLEARANCE = 5.0
 _FAR = 1e5
@@ -33,6 +34,8 @@ def tidy(centres: Reals, sizes: Reals, links: Ints, exits: Ints, room: float) ->
             board.move(neuron, reach * np.exp(2j * np.pi * rng.random(_TRIES)))
         if turn and not troubled:
             break
+        if 2 <= turn < 10:  # more room for what is still in trouble
+            board.at, board.first = _GROWTH * board.at, _GROWTH * board.first
     centres = np.stack([board.at.real, board.at.imag], axis=1)
     return centres - (centres - sizes / 2).min(axis=0)
 
@@ -48,8 +51,8 @@ class _Board:
 
     def troubled(self) -> list[int]:
         """The neurons that hide a link, and those at its ends."""
-        hidden = _meets(self.at[self.a], self.at[self.b] + self.shift, self.at, self.halves)
-        hidden[self.a, np.arange(len(self.a))] = hidden[self.b, np.arange(len(self.b))] = False
+        hidden = _hidden(self.at[self.a], self.at[self.b] + self.shift, self.at, self.halves)
+        hidden[self.a, np.arange(len(self.a))] = hidden[self.b, np.arange(len(self.b))] = 0
         neurons, links = hidden.nonzero()
         return np.unique([neurons, self.a[links], self.b[links]]).tolist()
 
@@ -66,29 +69,27 @@ class _Board:
         places = places[np.append(True, ~touching[1:].any(axis=1))]
 
         starts, ends = at[self.a[~own]], at[self.b[~own]] + self.shift[~own]
-        hidden = _meets(starts, ends, places, np.full(len(places), half)).sum(axis=1)
-        cost = _HIDDEN * hidden + 0.5 * (np.abs(places - self.first[neuron]) / self.usual) ** 2
+        hidden = _hidden(starts, ends, places, np.full(len(places), half)).sum(axis=1)
+        cost = _HIDDEN * hidden + 0.3 * (np.abs(places - self.first[neuron]) / self.usual) ** 2
         cost[0] += _HIDDEN * touching[0].any()
         for partner, offset in zip(partners, shift, strict=True):
             far = places + offset if offset else np.full(len(places), at[partner])
             rest = others[others != partner]
-            cost += _HIDDEN * _meets(places, far, at[rest], self.halves[rest]).sum(axis=0)
+            cost += _HIDDEN * _hidden(places, far, at[rest], self.halves[rest]).sum(axis=0)
             foreign = (self.a[~own] != partner) & (self.b[~own] != partner)
             cost += _CROSSED * _crosses(places, far, starts[foreign], ends[foreign]).sum(axis=1)
             cost += 0 if offset else 0.4 * np.abs(places - far) / self.usual
         at[neuron] = places[cost.argmin()]
 
 
-def _meets(starts: Points, ends: Points, centres: Points, halves: Points) -> NDArray[np.bool_]:
-    """[box, line]: whether neither an axis nor the line's normal separates them."""
+def _hidden(starts: Points, ends: Points, centres: Points, halves: Points) -> Reals:
+    """[box, line]: 0 if they are apart, else from 0.5 for a graze to 1.5 through the middle."""
     along, offset = (ends - starts) / 2, centres[:, None] - (starts + ends) / 2
     wide, tall = halves.real[:, None] + _CLEARANCE, halves.imag[:, None] + _CLEARANCE
     across, down = np.abs(along.real), np.abs(along.imag)
-    return (
-        (np.abs(offset.real) < wide + across)
-        & (np.abs(offset.imag) < tall + down)
-        & (np.abs((offset * along.conj()).imag) < wide * down + tall * across)
-    )
+    aside = np.abs((offset * along.conj()).imag) / (wide * down + tall * across)
+    beside = (np.abs(offset.real) < wide + across) & (np.abs(offset.imag) < tall + down)
+    return np.where(beside & (aside < 1), 1.5 - aside, 0.0)
 
 
 def _crosses(a: Points, b: Points, c: Points, d: Points) -> NDArray[np.bool_]:

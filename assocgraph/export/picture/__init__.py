@@ -89,11 +89,9 @@ def _card(scene: Scene, network: Network, plan: Diagram, origin: complex, at: in
     size = complex(*plan.layout.sizes[at])
     corner = origin + complex(*np.round(plan.layout.centres[at] - plan.layout.sizes[at] / 2))
     is_cue = network.recall is not None and not network.recall[at].depth
-    edge = (colour, 2.5) if is_cue else (tint(colour, 0.55), 1.0)
+    fill, edge = (colour, colour) if is_cue else (WHITE, tint(colour, 0.55))
     tip = ": ".join(printable(text, 500) for text in network.node(at))
-    scene.shapes.append(
-        Box(corner, size, card.height / 11 + 1.5, colour if is_cue else WHITE, *edge, tip)
-    )
+    scene.shapes.append(Box(corner, size, card.height / 11 + 1.5, fill, edge, tip=tip))
     if card.side:
         image = portrait(network, at, int(2 * card.side))
         extent = complex(*image.size) * card.side / max(image.size)

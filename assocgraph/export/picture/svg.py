@@ -42,7 +42,8 @@ def _arrow(arrow: Arrow) -> str:
     colour, course = css(arrow.colour), f"M{_pairs(arrow.route[:1])}C{_pairs(arrow.route[1:])}"
     return (
         f'<path d="{course}" fill="none" stroke="{colour}" stroke-width="{arrow.width:.2f}" '
-        f'stroke-opacity="{arrow.opacity:.2f}"/><path d="M{_pairs(arrow.head())}z" fill="{colour}"/>'
+        f'stroke-opacity="{arrow.opacity:.2f}"/>'
+        f'<path d="M{_pairs(arrow.head())}z" fill="{colour}"/>'
     )
 
 
