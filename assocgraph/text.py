@@ -7,6 +7,7 @@ from assocgraph.errors import BadTypeError, BadValueError
 # Controls, lone surrogates and line separators; and the marks that reorder the text around them.
 _UNSAFE_KINDS = frozenset({"Cc", "Cs", "Zl", "Zp"})
 _UNSAFE = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff")
+_PLAIN_SPACES = str.maketrans("\xa0\u2007\u202f", "   ")
 
 
 def nfc(text: str) -> str:
@@ -15,8 +16,13 @@ def nfc(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """The form in which a typed cue may still find a label: no case, no outer spaces."""
-    return nfc(nfc(text).strip().casefold())
+    """The form in which a typed cue may still find a label: no case, no outer spaces.
+
+    No-break spaces count as plain ones, since nobody sees the difference or types it.
+    """
+    if text.isascii():
+        return text.strip().lower()
+    return nfc(nfc(text).strip().casefold()).translate(_PLAIN_SPACES)
 
 
 def check_text(value: object, what: str) -> str:

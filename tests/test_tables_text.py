@@ -40,7 +40,7 @@ SAME = {
     "DOS end mark": CLEAN.rstrip() + "\x1a",
     "no last line end": CLEAN.rstrip(),
     "spaces": ' asset , room,owner\xa0\n007 ,Café Nord, "Müller, Jörg" \nPump 3,1e5,NA\nFan, ,Zoë',
-    "no-break spaces": CLEAN.replace(" ", "\xa0").replace(",,", ",\xa0,"),
+    "no-break spaces": CLEAN.replace("007", "\xa0007\u202f").replace(",,", ",\xa0,"),
     "zero padding": CLEAN.replace("NA", "NA\0\0"),
     "blank rows": "\n,,\n" + CLEAN.replace("\n", "\n \n") + ",,\n",
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
@@ -312,3 +312,9 @@ def test_what_the_csv_module_writes_comes_back(seed):
     expected.learn_many([chain for chain in pairs if chain])
     data = text.encode(rng.choice(["utf-8", "utf-16", "utf-16-be"]))
     assert contents(loaded(data)) == contents(expected)
+
+
+def test_a_no_break_space_in_a_value_stays_and_a_plain_one_finds_it():
+    assert loaded("asset,load\nPump\xa03,10\u202fkg\n").recall({"asset": "Pump 3"})[1].label == (
+        "10\u202fkg"
+    )

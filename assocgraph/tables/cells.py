@@ -56,11 +56,8 @@ class Table:
 
 
 def clean(cell: str) -> str:
-    """The cell as a person would type it: no outer spaces, and plain spaces for no-break ones."""
-    text = cell.strip(_OUTER)
-    if text.isascii():
-        return text
-    return text.replace("\xa0", " ").replace("\u202f", " ").replace("\u2007", " ")
+    """The cell without its outer spaces."""
+    return cell.strip(_OUTER)
 
 
 def column_name(cell: str) -> str:
