@@ -22,6 +22,7 @@ def test_recall_equals_the_plain_model(memory, monkeypatch, seed, allowance):
     monkeypatch.setattr(
         tape.Allowance, "__init__", lambda self, _: setattr(self, "left", allowance)
     )
+    monkeypatch.setattr(tape, "_SHORT", 3)
     rng = random.Random(seed)
     model = random_memory(memory, rng)
     for _ in range(25):
@@ -74,6 +75,12 @@ def test_forgetting_invents_no_link_and_no_entrance(memory):
     assert labels(memory.recall({"a": "2"})) == ["2", "shared", "y"]
     memory["c"].forget("x")
     assert labels(memory.recall({"b": "shared"})) == ["shared", "y"]
+
+
+def test_short_recalls_never_read_the_whole_graph(memory, monkeypatch):
+    memory.learn_many({"a": str(n), "b": str(n), "c": str(n)} for n in range(400))
+    monkeypatch.delattr("assocgraph.recall.WholeTape")
+    assert all(len(memory.recall({"a": str(n)})) == 3 for n in range(400))
 
 
 def test_top_one_is_the_winner(paper):

@@ -20,6 +20,7 @@ from assocgraph.store import Session
 from assocgraph.store.chains import FIRST, HOLE, LAST, MIDDLE
 
 Entries = tuple[Ints, Ints]  # places on the tape; for each, which of the neurons asked for is there
+_SHORT = 200  # rows that each recall has for free: short ones never set off a read of the whole
 
 
 class Tape(ABC):
@@ -49,15 +50,10 @@ class TooMuchWorkError(Exception):
 
 
 class Allowance:
-    """How many more rows recalls may fetch one by one before the store changes."""
+    """How many more rows long recalls may fetch one by one before the store changes."""
 
     def __init__(self, session: Session) -> None:
         self.left = max(2000, (session.neurons.last_id() + session.chains.last_id()) // 20)
-
-    def spend(self, rows: int) -> None:
-        self.left -= rows
-        if self.left <= 0:
-            raise TooMuchWorkError
 
 
 class LocalTape(Tape):
@@ -65,6 +61,7 @@ class LocalTape(Tape):
 
     def __init__(self, session: Session, mix: bool, allowance: Allowance) -> None:
         self._session, self._mix, self._allowance = session, mix, allowance
+        self._free = _SHORT
         self.size = session.neurons.last_id() + 1
         self._neurons, self._weights = Rows(np.int64), Rows(np.float64)
         self._extend([HOLE], [math.nan])
@@ -81,7 +78,7 @@ class LocalTape(Tape):
     def entering(self, neurons: Ints, backward: bool) -> Entries:
         places: list[int] = []
         which: list[int] = []
-        self._allowance.spend(len(neurons))
+        self._spend(len(neurons))
         for number, neuron in enumerate(neurons.tolist()):
             if self._mix:
                 spans = self._lay_links(neuron, backward)
@@ -99,9 +96,19 @@ class LocalTape(Tape):
         rows = rows.reshape(-1, 4)
         return rows[:, 1].astype(np.int32), rows[:, 2], rows[:, 3]
 
+    def _room(self) -> int:
+        return self._free + self._allowance.left
+
+    def _spend(self, rows: int) -> None:
+        free = min(rows, self._free)
+        self._free -= free
+        self._allowance.left -= rows - free
+        if self._allowance.left <= 0:
+            raise TooMuchWorkError
+
     def _chains(self, neuron: int, roles: Sequence[int]) -> set[int]:
-        chains = self._session.chains.holding(neuron, roles, self._allowance.left)
-        self._allowance.spend(len(chains))
+        chains = self._session.chains.holding(neuron, roles, self._room())
+        self._spend(len(chains))
         return chains
 
     def _lay(self, chains: Iterable[int]) -> list[tuple[int, int]]:
@@ -110,7 +117,7 @@ class LocalTape(Tape):
         neurons: list[int] = []
         weights: list[float] = []
         for chain in map(self._session.chains.get, chains):
-            self._allowance.spend(len(chain))
+            self._spend(len(chain))
             start = len(self.neurons) + len(neurons)
             spans.append((start, start + len(chain) - 1))
             found = map(self._session.links.weight, pairwise(chain))
@@ -120,8 +127,8 @@ class LocalTape(Tape):
         return spans
 
     def _lay_links(self, neuron: int, backward: bool) -> list[tuple[int, int]]:
-        links = self._session.links.of(neuron, incoming=backward, limit=self._allowance.left)
-        self._allowance.spend(len(links))
+        links = self._session.links.of(neuron, incoming=backward, limit=self._room())
+        self._spend(len(links))
         start = len(self.neurons)
         self._extend(
             [each for source, target, _ in links for each in (source, target, HOLE)],
