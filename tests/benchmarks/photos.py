@@ -20,6 +20,7 @@ from PIL import Image, ImageOps
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import camera
+
 from assocgraph import Memory
 
 try:

@@ -16,8 +16,8 @@ from assocgraph.nets.qr import literal
 from assocgraph.nets.qr.decode import read_drawn
 from assocgraph.nets.qr.encode import encode
 from assocgraph.nets.qr.index import CodeIndex
-from assocgraph.nets.qr.judge import judge
-from assocgraph.nets.qr.look import as_printed, look, outermost
+from assocgraph.nets.qr.judge import verdicts_for
+from assocgraph.nets.qr.look import as_printed, find_codes, outermost
 from assocgraph.nets.qr.sighting import Sighting
 from assocgraph.nets.qr.symbol import Code, layout, render
 from assocgraph.pictures import Picture, read_picture
@@ -38,7 +38,7 @@ class QrNet(Net[CodeIndex, Cue]):
 
     def trace(self, pattern: object) -> Trace:
         picture = _picture(pattern)
-        sightings = [each for each in outermost(look(picture)) if each.is_sure]
+        sightings = [each for each in outermost(find_codes(picture)) if each.is_sure]
         if len({sighting.text for sighting in sightings}) > 1:
             raise BadValueError(f"the picture holds {len(sightings)} codes; crop it to one")
         if not sightings or sightings[0].text is None:
@@ -72,13 +72,13 @@ class QrNet(Net[CodeIndex, Cue]):
 
     def present(self, cue: object, known: object = None) -> Cue:
         picture = _picture(cue, known)
-        return outermost(look(picture)) if self.rule == "robust" else picture
+        return outermost(find_codes(picture)) if self.rule == "robust" else picture
 
     def present_all(self, picture: object) -> list[Cue]:
-        return [[each] for each in look(_picture(picture), thorough=True) if each.is_sure]
+        return [[each] for each in find_codes(_picture(picture), thorough=True) if each.is_sure]
 
     def identify(self, cues: Sequence[Cue], shelf: Shelf[CodeIndex]) -> list[Verdict]:
-        judged = iter(judge([cue for cue in cues if not isinstance(cue, Picture)], shelf))
+        judged = iter(verdicts_for([cue for cue in cues if not isinstance(cue, Picture)], shelf))
         return [
             base.fire_largest(*literal.outputs(cue, shelf.index(), self.rule), self.threshold)
             if isinstance(cue, Picture)

@@ -15,6 +15,7 @@ from assocgraph.nets.qr.symbol import Bytes, render
 
 _QR, _ENABLE, _BINARY = 64, 0, 4  # zbar's ZBAR_QRCODE, ZBAR_CFG_ENABLE and ZBAR_CFG_BINARY
 _GREY = int.from_bytes(b"Y800", "little")
+_LONGEST = 65_535  # pixels a side that zxing-cpp takes
 # Not Micro QR: it has so few check bits that the finder of a damaged code can pass for one.
 _FORMATS = (zxingcpp.BarcodeFormat.QRCodeModel2, zxingcpp.BarcodeFormat.QRCodeModel1)
 
@@ -100,6 +101,8 @@ def read_zbar(pixels: Bytes) -> list[Reading]:
 
 
 def _zxing(pixels: Bytes, **options: Any) -> list[Any]:
+    if max(pixels.shape) > _LONGEST:
+        return []
     return zxingcpp.read_barcodes(
         np.ascontiguousarray(pixels), formats=_FORMATS, text_mode=zxingcpp.TextMode.Plain, **options
     )

@@ -14,7 +14,7 @@ from assocgraph.nets.qr.sighting import Sighting
 _EMPTY = Verdict(base.EMPTY)
 
 
-def judge(cues: Sequence[list[Sighting]], shelf: Shelf[CodeIndex]) -> list[Verdict]:
+def verdicts_for(cues: Sequence[list[Sighting]], shelf: Shelf[CodeIndex]) -> list[Verdict]:
     """One verdict for each picture's sightings. All damaged codes share one scan of the ball."""
     unread = [[] if _read_differently(cue) else [s for s in cue if s.text is None] for cue in cues]
     grids = [grid for cue in unread for sighting in cue for grid in sighting.grids]

@@ -17,7 +17,7 @@ _SMALLEST = 21  # pixels a side: one for each module of version 1
 _ZBAR_PIXELS = 1_500_000  # zbar is slow, so a larger picture is reduced for it
 
 
-def look(picture: Picture, *, thorough: bool = False) -> list[Sighting]:
+def find_codes(picture: Picture, *, thorough: bool = False) -> list[Sighting]:
     """The codes in the picture, in reading order.
 
     Once a decoder has read a code, damaged ones beside it are sought only where the decoder

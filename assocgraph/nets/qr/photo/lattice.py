@@ -21,6 +21,7 @@ _REACH = 184  # modules from the start: a little more than the largest code
 _IN_STEP = 0.12  # the least part of a node's edges that is in step with the lattice
 _WEIGHT = 150.0  # of a node whose edges are all in step
 _FEWEST = 6  # nodes
+_CHECKED = 250  # nodes: from here on growing is costly, so the lattice must look like a code
 # How well the best 16 nodes of a code keep step after one, two and three surveys. Writing and
 # other clutter can be bent into step here and there, but not this well.
 _PROMISE = (0.2, 0.36, 0.48)
@@ -51,10 +52,11 @@ def survey(scene: Scene, warp: Warp, box: Box, contrast: float) -> Survey:
         right=box.right + (box.right - box.left) % 2, bottom=box.bottom + (box.bottom - box.top) % 2
     )
     greys, known = scene.sample(warp, box, _FINE)
-    greys -= ndimage.uniform_filter(greys, 4 * _FINE + 1)
-    spread = ndimage.uniform_filter(abs(greys), 4 * _FINE + 1)
-    sharp = np.tanh(1.5 * greys / (spread + 0.2 * contrast))  # steepens blurred edges
-    across, down = _waves(sharp, known), _waves(sharp.T, known.T).T
+    relief = greys - ndimage.uniform_filter(greys, 4 * _FINE + 1)
+    spread = ndimage.uniform_filter(abs(relief), 4 * _FINE + 1) + np.float32(0.2 * contrast)
+    sharp = np.tanh(1.5 * relief / spread)  # steepens blurred edges
+    planes = sharp, greys, spread, known
+    across, down = _waves(*planes), _waves(*(each.T for each in planes)).T
     return Survey(warp, box, np.array([across, down]))
 
 
@@ -86,11 +88,14 @@ def grow(scene: Scene, warp: Warp, strict: bool) -> tuple[Warp, Box] | None:
         count = int(np.count_nonzero(nodes))
         if count < _FEWEST:
             return None
-        warp = Warp.fit(measured.ties(nodes))
+        warp = Warp.fit(measured.ties(nodes), bent=most > 0)
         held[_nodes(window)] = nodes
         rows, columns = np.nonzero(nodes)
         left, top = window.left + 2 * int(columns.min()), window.top + 2 * int(rows.min())
         box = Box(left, top, left + 2 * int(np.ptp(columns)) + 2, top + 2 * int(np.ptp(rows)) + 2)
+        longest = max(box.right - box.left, box.bottom - box.top)
+        if longest > _REACH + 8 or (most < _CHECKED <= count and not _holds_data(scene, warp, box)):
+            return None
         stalls = 0 if count > 1.04 * most else stalls + 1
         most = max(most, count)
     return (warp, box) if most >= 4 * _FEWEST else None
@@ -111,19 +116,31 @@ def settle(
     return warp, float(measured.waves.real.mean())
 
 
+def _holds_data(scene: Scene, warp: Warp, box: Box) -> bool:
+    """Whether the cells are as mixed as a code's. Tiles, JPEG blocks and checks are lattices too."""
+    greys = scene.sample(warp, box, 1)[0]
+    greys -= ndimage.uniform_filter(greys, 9)
+    power = float(np.mean(greys**2)) + 1e-6
+    alike = [np.mean(each[1:] * each[:-1]) / power for each in (greys, greys.T)]
+    return power**0.5 > 0.25 * contrast_of(scene, warp, box) and -0.5 < min(alike) < 0.6
+
+
 def _nodes(box: Box) -> tuple[slice, slice]:
     left, top, right, bottom = ((at + _REACH) // 2 for at in box)
     return np.s_[top:bottom, left:right]
 
 
-def _waves(sharp: Plane, known: Plane) -> NDArray[np.complex64]:
+def _waves(sharp: Plane, greys: Plane, spread: Plane, known: Plane) -> NDArray[np.complex64]:
     """The waves of the edges that rows of modules cross."""
     rows = sharp[1::_FINE] + sharp[2::_FINE]
     edges = np.zeros(rows.shape, np.float32)
     sure = known[1::_FINE]
     edges[:, 1:-1] = (rows[:, 2:] - rows[:, :-2]) ** 2 * sure[:, 2:] * sure[:, :-2]
+    # Taking out the local mean leaves a halo in quiet zones, where the greys themselves are flat.
+    jumps = abs(greys[1::_FINE, 2:] - greys[1::_FINE, :-2])
+    edges[:, 1:-1] *= jumps > 0.25 * spread[1::_FINE, 1:-1]
     phases = edges.reshape(len(rows) // 2, 2, -1, 2, _FINE).sum(axis=(1, 3))
     around = ndimage.correlate1d(ndimage.correlate1d(phases, [0.4, 1, 0.4], 0), [0.4, 1, 0.4], 1)
     # A node with no edges of its own takes none from its neighbours: quiet zones stop the spread.
-    own = np.minimum(phases.sum(axis=2) / 2, 1)
+    own = np.clip(phases.sum(axis=2) / 2 - 1, 0, 1)
     return (around @ _WAVE) * (own * 2**0.5 / (around.sum(axis=2) + 8))

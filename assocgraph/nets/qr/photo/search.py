@@ -9,19 +9,24 @@ from assocgraph.nets.base import CLEANED
 from assocgraph.nets.qr.decode import Corners, sweep_zxing
 from assocgraph.nets.qr.outline import coincide, holds, overlap
 from assocgraph.nets.qr.photo import place
-from assocgraph.nets.qr.photo.finders import find_finders, triples
+from assocgraph.nets.qr.photo.finders import Finder, find_finders, triples
 from assocgraph.nets.qr.photo.place import Place
 from assocgraph.nets.qr.photo.scene import Scene
-from assocgraph.nets.qr.photo.texture import find_hints
+from assocgraph.nets.qr.photo.texture import Hint, find_hints
 from assocgraph.nets.qr.photo.warp import Reals
 from assocgraph.nets.qr.sighting import Sighting
 from assocgraph.nets.qr.symbol import Code
 from assocgraph.pictures import Picture
 
-_PATIENCE = 900_000  # Scene.effort that one kind of clue may use without finding a new code
-_GLANCE = 250_000  # the same once a code is in hand, when only one is expected
+# Scene.effort that one kind of clue may use without finding a new code.
+_PATIENCE = 500_000
+_GLANCE = 150_000  # the same once the one code that is expected is in hand
+_CLEAR_FINDER = 0.94  # Finder.likeness that a letter O seldom reaches
+_CLEAR_PATCH = 0.5  # the same for Hint.clearness and writing
+_MOST_FINDERS = 200  # that are tried in threes
 _TRIES = 5  # at one code that does not read
 _CRISP = 0.6  # Place.step above which another try will hardly do better
+_PLAIN = 9.0  # the same for Grid.z
 _KEPT = 3  # places of one code
 
 
@@ -36,14 +41,16 @@ class _Damaged:
     def best(self) -> Place:
         return self.places[0]
 
+    def is_settled(self) -> bool:
+        """Whether more tries would be wasted."""
+        return self.tries >= _TRIES or (self.best.step > _CRISP and self.best.grid.z > _PLAIN)
+
     def add(self, new: Place) -> None:
         """Of two places that are nearly the same, only the better is kept."""
         kept: list[Place] = []
         for each in sorted([*self.places, new], key=lambda each: -each.score):
             if not any(each.is_at(other) for other in kept):
                 kept.append(each)
-            elif each.step > _CRISP and each.is_sure():
-                self.tries = _TRIES
         self.places = [each for each in kept[:_KEPT] if each.rivals(kept[0])]
 
     def sighting(self) -> Sighting:
@@ -65,11 +72,19 @@ class Search:
         return self._read + [each.sighting() for each in self._damaged]
 
     def everywhere(self, outlines: list[Corners]) -> None:
-        """Follow every kind of clue, cheapest first. ``outlines`` are a decoder's guesses."""
-        outlines = outlines + self._decode_views()
-        self.follow_finders()
-        self.follow_outlines(outlines)
-        self.follow_texture()
+        """Follow every kind of clue, best first. ``outlines`` are a decoder's guesses."""
+        self.follow_outlines(outlines + self._decode_views())
+        self.follow_clues()
+
+    def follow_clues(self) -> None:
+        """Look for finder patterns and for rows of modules."""
+        finders, hints = find_finders(self._scene.views), find_hints(self._scene.views)
+        self._follow_finders([each for each in finders if each.likeness >= _CLEAR_FINDER])
+        self._follow_hints([each for each in hints if each.clearness >= _CLEAR_PATCH])
+        if not self._has_enough():
+            self._follow_hints([each for each in hints if each.clearness < _CLEAR_PATCH])
+        if not self._has_enough():
+            self._follow_finders(finders, below=_CLEAR_FINDER)
 
     def follow_outlines(self, outlines: list[Corners]) -> None:
         self._renew()
@@ -78,22 +93,25 @@ class Search:
             if self._is_open(centre) and self._is_unread(*(0.6 * corners + 0.4 * centre)):
                 self._try(place.from_corners(self._scene, corners), centre)
 
-    def follow_finders(self) -> None:
-        finders = [each for each in find_finders(self._scene.views) if self._is_unread(each.centre)]
+    def _follow_finders(self, finders: list[Finder], below: float = 2.0) -> None:
+        """In threes and then singly, wherever one has a likeness ``below`` this."""
+        finders = [each for each in finders if self._is_unread(each.centre)]
         self._renew()
-        for triple in triples(finders):
+        for triple in triples(finders[:_MOST_FINDERS]):
             centres = [each.centre for each in triple.finders]
-            if all(self._is_open(each) and not self._is_taken(each) for each in centres):
+            if min(each.likeness for each in triple.finders) < below and all(
+                self._is_open(each) and not self._is_taken(each) for each in centres
+            ):
                 self._try(place.from_triple(self._scene, triple), centres[0])
         self._renew()
         for finder in finders:
-            if self._is_open(finder.centre):
+            if finder.likeness < below and self._is_open(finder.centre):
                 self._try(place.from_finder(self._scene, finder), finder.centre)
 
-    def follow_texture(self) -> None:
+    def _follow_hints(self, hints: list[Hint]) -> None:
         self._renew()
         tried = np.zeros((0, 3))
-        for hint in find_hints(self._scene.views):
+        for hint in hints:
             near = np.hypot(*(tried[:, :2] - hint.centre).T) < 30 * hint.scale
             if (near & (tried[:, 2] == hint.scale)).any() or not self._is_open(hint.centre):
                 continue
@@ -112,9 +130,14 @@ class Search:
                 self._add_read(Sighting(view.origin + view.scale * corners, text, CLEANED))
         return outlines
 
+    def _has_enough(self) -> bool:
+        """Whether one code is expected, and one is in hand."""
+        return not self._thorough and (
+            bool(self._read) or any(each.best.is_sure() for each in self._damaged)
+        )
+
     def _renew(self) -> None:
-        in_hand = self._read or any(each.best.is_sure() for each in self._damaged)
-        patience = _GLANCE if in_hand and not self._thorough else _PATIENCE
+        patience = _GLANCE if self._has_enough() else _PATIENCE * (4 if self._thorough else 1)
         self._give_up = self._scene.effort + patience
 
     def _around(self, point: Reals) -> list[_Damaged]:
@@ -131,7 +154,7 @@ class Search:
         return (
             self._scene.effort < self._give_up
             and self._is_unread(point)
-            and all(each.tries < _TRIES for each in self._around(point))
+            and not any(each.is_settled() for each in self._around(point))
         )
 
     def _try(self, places: Iterable[Place], clue: Reals) -> None:
@@ -176,7 +199,6 @@ def symbol_of(picture: Picture, read: Sighting) -> Code | None:
         return next((each.code for each in search.sightings() if each.text == read.text), None)
 
     search.follow_outlines([read.corners])
-    for follow in (search.follow_finders, search.follow_texture):
-        if not restored():
-            follow()
+    if not restored():
+        search.follow_clues()
     return restored()

@@ -18,6 +18,7 @@ _TILT = 0.15  # the change of scale over _UNIT modules
 _BEND = 0.15  # modules, for each term of the polynomial
 _WRINKLE = 0.12  # modules, for each bump
 _MOST_BUMPS = 8  # along each axis
+_BUMPS = np.arange(_MOST_BUMPS)[:, None]
 
 
 class Box(NamedTuple):
@@ -61,11 +62,14 @@ class _Axis(NamedTuple):
     def __call__(self, at: Reals) -> Reals:
         span = max(self.high - self.low, 4.0)
         count = min(_MOST_BUMPS, int(span / 4) + 1)
-        bumps = (at[:, None] - np.linspace(self.low, self.high, count)) * ((count - 1) / span)
+        terms = np.ones((4 + count, len(at)))
+        terms[4:] = np.exp(-(((at - self.low) * ((count - 1) / span) - _BUMPS[:count]) ** 2))
         # Far from what was measured a cubic would run wild, so it stops there.
-        near = np.clip(at, self.low - 6, self.high + 6) - (self.low + self.high) / 2
-        powers = (near[:, None] / max(_UNIT, span / 2)) ** np.arange(4)
-        return np.hstack([powers, np.exp(-(bumps**2))])
+        near = np.minimum(np.maximum(at, self.low - 6), self.high + 6) - (self.low + self.high) / 2
+        terms[1] = near / max(_UNIT, span / 2)
+        terms[2] = terms[1] * terms[1]
+        terms[3] = terms[2] * terms[1]
+        return terms.T
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,9 @@ class Warp:
     @classmethod
     def affine(cls, origin: Reals, axes: Reals) -> "Warp":
         """The columns of ``axes`` are one module across and one down, in pixels."""
-        return cls(np.vstack([np.column_stack([axes, origin]), [0, 0, 1]]))
+        matrix = np.eye(3)
+        matrix[:2, :2], matrix[:2, 2] = axes, origin
+        return cls(matrix)
 
     @classmethod
     def fit(cls, ties: Ties, bent: bool = True) -> "Warp":
@@ -87,7 +93,7 @@ class Warp:
         if not bent:
             return cls(matrix)
         u, v = ties.modules.T
-        shifts = np.array(_project(np.linalg.pinv(matrix), *ties.pixels.T)) - ties.modules.T
+        shifts = np.array(_project(_inverse(matrix), *ties.pixels.T)) - ties.modules.T
         across, down = _Axis(u.min(), u.max()), _Axis(v.min(), v.max())
         of_u, of_v = across(u), down(v)
         spread = np.zeros((of_v.shape[1], of_u.shape[1]))
@@ -127,13 +133,21 @@ class Warp:
         u, v = (box.left + box.right) / 2, (box.top + box.bottom) / 2
         x, y = _project(self.matrix, np.array([u, u + 1, u]), np.array([v, v, v + 1]))
         axes = np.array([x[1:] - x[0], y[1:] - y[0]])
-        return float(abs(np.linalg.det(axes)) / (np.hypot(*axes).max() + 1e-9))
+        area = abs(axes[0, 0] * axes[1, 1] - axes[0, 1] * axes[1, 0])
+        return float(area / (np.hypot(*axes).max() + 1e-9))
 
 
 def _project(matrix: Reals, u: Reals, v: Reals) -> tuple[Reals, Reals]:
     x, y, depth = (row[0] * u + (row[1] * v + row[2]) for row in matrix)
     depth = np.maximum(depth, 1e-3)  # beyond the horizon: far outside the picture
     return x / depth, y / depth
+
+
+def _inverse(matrix: Reals) -> Reals:
+    try:
+        return np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:  # ties on one line
+        return np.linalg.pinv(matrix)
 
 
 def _homography(ties: Ties) -> Reals:
