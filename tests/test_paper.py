@@ -80,7 +80,7 @@ def test_finding_2_the_threshold_is_fitted(paper):
     serial = paper.add_ball("serial", rule="published")
     serial.learn_many(SERIAL)
     # On white, each neuron gives its own output.
-    assert 0.05 < np.mean(serial.outputs(white) < 72) < 0.3
+    assert round(np.mean(serial.outputs(white) < 72), 2) == 0.15
 
 
 def test_finding_3_under_eq_12_all_fire(paper):
