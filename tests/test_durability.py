@@ -23,7 +23,8 @@ name, count = sys.argv[2], int(sys.argv[3])
 memory = Memory(sys.argv[1])
 for number in range(count):
     batch = f"{{name}}.{{number}}"
-    memory.learn_many({{"batch": batch, "row": f"{{batch}}/{{n}}", "end": "z"}} for n in range({ROWS}))
+    rows = (f"{{batch}}/{{row}}" for row in range({ROWS}))
+    memory.learn_many({{"batch": batch, "row": row, "end": "z"}} for row in rows)
     print(batch, flush=True)
 """
 

@@ -72,7 +72,6 @@ def identify(path, size):
         with memory.transaction():
             for number in range(CUES):
                 ball.forget(label(size + number))
-    del memory, ball
     tracemalloc.start()
     with Memory(path, readonly=True) as memory:
         memory["item"].identify(cues[0])
@@ -107,7 +106,7 @@ def identify_by_faiss(path, size):
 
 
 def links(size):
-    """A random tree over the neurons, in which the first tenth fires and has as many links again."""
+    """A random tree over the neurons. Its first tenth fires, and has as many links again."""
     rng = np.random.default_rng(0)
     fired, end = size // 10, size - ROWS
     for start in range(1, end, 65_536):
