@@ -5,7 +5,7 @@ unrelated. Another picture leaves structure, and lacks what sets the match apart
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from assocgraph.learning import THETA, Floats
 from assocgraph.nets import base
 from assocgraph.nets.image.fit import Bytes, Mask, Plate, luma
+from assocgraph.nets.image.samples import Samples, along, flat, projected, share, squares
 
 # Compression leaves a little structure: this variance in tones², kept within these shares of the
 # picture's own variance.
@@ -24,6 +25,11 @@ HIDDEN = 0.25  # structure that the noise could hide
 # Correlations of neighbouring pixels:
 RESAMPLED = 0.15  # what resampling gives to white noise
 WHITE = 0.25  # what a residual must be shown to stay below, beyond that
+# A spot, 3 pixels square, in which the cue differs. Its mean residual is more than:
+SPOT_DEPTH = 0.2  # this share of the picture's range of tones
+SPOT_SURE = 5.0  # so many times that of other spots
+SPOT_PIXELS = 3.2  # what so many stray pixels would give
+CLUMP_PIXELS = 6.5  # the same where there is salt and pepper, which clumps by chance
 
 SURE = 2.5  # standard errors, in the test for structure
 APART = 3.0  # standard errors, in the test against rivals
@@ -32,162 +38,159 @@ CLOSE = 0.01  # the unexplained share of a close fit
 ROUNDING = 1 / 12  # the variance of rounding to whole tones: no cue is cleaner than this
 FEWEST_UNCLIPPED = 32
 
-
-class Finding(NamedTuple):
-    """``q`` is the output of each picture weighed; the largest fires if the reason is MATCHED."""
-
-    reason: str
-    q: NDArray[np.float64]
+# Findings, as places in _REASONS.
+_MATCHED, _STRANGER, _TOO_DAMAGED, _AMBIGUOUS = range(4)
+_REASONS = base.MATCHED, base.STRANGER, base.TOO_DAMAGED, base.AMBIGUOUS
+Findings = NDArray[np.int_]
 
 
-class _Sample:
-    """Some pixels of a cue and of the pictures, each centred, and how they correlate."""
+def weigh(
+    cues: Sequence[Plate], pictures: Bytes, population: int, complete: Mask
+) -> tuple[list[str], Floats]:
+    """Test cues of one shape, each against its row of ``pictures``, the nearest of ``population``.
 
-    def __init__(self, cue: Plate, pictures: Bytes, where: Mask) -> None:
-        self.where, self.resampled = where, cue.resampled
-        self.places = slice(None) if where.all() else np.flatnonzero(where)
-        self.tones = cue.values.ravel()[self.places]
-        self.cue, self.pictures = self.take(cue.values)[0], self.take(pictures)
-        self.lengths = np.sqrt(np.vecdot(self.pictures, self.pictures))
-        scale = np.maximum(self.lengths * math.sqrt(self.cue @ self.cue), 1e-9)
-        self.r = np.clip(np.einsum("ij,j->i", self.pictures, self.cue) / scale, -1.0, 1.0)
-        self.best = int(self.r.argmax())
-        self.unexplained = 1 - max(float(self.r[self.best]), 0.0) ** 2
-
-    def take(self, arrays: NDArray[Any]) -> Floats:
-        """These pixels of each array, centred."""
-        rows = arrays.reshape(-1, self.where.size)[:, self.places].astype(np.float64, order="C")
-        rows -= rows.sum(axis=1, keepdims=True) / rows.shape[1]
-        return rows
-
-    def spread(self, row: Floats) -> Floats:
-        """A row of these pixels back in their places, with zeros between."""
-        grid = np.zeros(self.where.size)
-        grid[self.places] = row
-        return grid.reshape(self.where.shape)
-
-    def variance(self, row: Floats) -> float:
-        """From place to place: a colour cast is no detail."""
-        cast = 0.0
-        if len(self.where) > 1:
-            counts = np.maximum(self.where.sum(axis=(1, 2)), 1)
-            cast = (self.spread(row).sum(axis=(1, 2)) ** 2 / counts).sum()
-        return float(row @ row - cast) / len(row)
-
-
-def weigh(cue: Plate, pictures: Bytes, population: int, complete: bool) -> Finding:
-    """Test a cue against ``pictures`` of its shape, the nearest of ``population``.
-
-    ``complete`` says that the cue covers the whole net at its full resolution.
+    ``complete`` marks the cues that cover the whole net at its full resolution. Gives each cue's
+    reason and its pictures' outputs, of which the largest fires if the reason is MATCHED.
     """
-    known = np.broadcast_to(cue.known, cue.values.shape)
-    sample = seen = _Sample(cue, pictures, known)
-    if seen.unexplained > CLOSE / 10:
-        # The darkest and lightest tones are where clipping, salt and pepper land.
-        unclipped = known & (cue.values > seen.tones.min()) & (cue.values < seen.tones.max())
-        if FEWEST_UNCLIPPED <= np.count_nonzero(unclipped) < 0.99 * len(seen.cue):
-            inner = _Sample(cue, pictures, unclipped)
-            sample = inner if inner.unexplained < seen.unexplained / 2 else seen
-    q = THETA * sample.r
-    if not (complete and seen.unexplained < 1e-9) and not _beats_chance(sample, population):
-        return Finding(base.TOO_DAMAGED if sample.unexplained < CLOSE else base.STRANGER, q)
-    picture = pictures[sample.best]
-    reason = _test(sample, _orthonormal(sample.pictures[sample.best][None]))
-    if reason != base.MATCHED and sample.unexplained > 1e-9:
-        again = _test(sample, _with_optics(sample, picture))
-        reason = again if again == base.MATCHED else reason
-    if reason == base.MATCHED and sample is not seen and _extremes_differ(sample, seen, picture):
-        reason = base.STRANGER
-    return Finding(reason, q)
+    values, resampled = np.array([cue.values for cue in cues]), [cue.resampled for cue in cues]
+    known = np.array([cue.known[None] for cue in cues]).repeat(values.shape[1], axis=1)
+    seen = Samples(values, pictures, known, np.array(resampled))
+    findings, r = np.full(len(cues), _MATCHED), seen.r.copy()
+    # The darkest and lightest tones are where clipping, salt and pepper land.
+    darkest, lightest = seen.extremes()
+    unclipped = seen.mask & (seen.tones > darkest) & (seen.tones < lightest)
+    left = unclipped.sum(axis=1)
+    cut = (seen.unexplained > CLOSE / 10) & (left >= FEWEST_UNCLIPPED) & (left < 0.99 * seen.count)
+    if cut.any():
+        where = unclipped.reshape(known.shape)[cut]
+        inner = Samples(values[cut], pictures[cut], where, seen.resampled[cut])
+        cut[cut.copy()] = better = inner.unexplained < seen.unexplained[cut] / 2
+        if better.any():
+            inner = inner[better]
+            found = _judge(inner, population, np.zeros(len(inner.r), bool))
+            found[(found == _MATCHED) & _extremes_differ(inner, seen[cut])] = _STRANGER
+            findings[cut], r[cut] = found, inner.r
+    if not cut.all():
+        findings[~cut] = _judge(seen[~cut], population, complete[~cut])
+    return [_REASONS[finding] for finding in findings], THETA * r
 
 
-def _beats_chance(sample: _Sample, population: int) -> bool:
-    if sample.unexplained < CLOSE:  # a close fit is as unlikely as its tones are varied
-        counts = np.bincount(sample.tones.astype(np.uint8))
-        counts = counts[counts > 0]
-        return bool(counts @ np.log(counts.sum() / counts) > math.log(population / CLOSE))
-    products = sample.cue * sample.pictures[sample.best]
-    needed = math.sqrt(2 * math.log(population / CHANCE) * (products @ products))
-    return bool(products.sum() > needed)
+def _judge(samples: Samples, population: int, complete: Mask) -> Findings:
+    basis, exact = samples.basis(samples.picture[:, None]), samples.unexplained < 1e-9
+    real = (complete & exact) | _beats_chance(samples, basis[:, 0], population)
+    findings = _test(samples, basis)
+    if (again := real & ~exact & (findings != _MATCHED)).any():
+        doubtful = samples[again]
+        second = _test(doubtful, _with_optics(doubtful))
+        findings[again] = np.where(second == _MATCHED, second, findings[again])
+    return np.where(real, findings, np.where(samples.unexplained < CLOSE, _TOO_DAMAGED, _STRANGER))
 
 
-def _test(sample: _Sample, basis: Floats) -> str:
-    """Fit the orthonormal rows of ``basis`` to the cue, and judge what is left."""
-    fitted = basis @ sample.cue @ basis
-    reason = _test_structure(sample, fitted)
-    rivals = sample.r > 0
-    rivals[sample.best] = False
-    if reason != base.MATCHED or not rivals.any():
-        return reason
-    others = sample.pictures[rivals] / sample.lengths[rivals, None]
-    # A stranger lies among the pictures that resemble it, so their mean is a rival too.
-    alike = sample.r[rivals] > sample.r[sample.best] / 2
-    crowd = alike @ others if alike.any() else others[0]
-    others = np.vstack([others, crowd / math.sqrt(crowd @ crowd)]) * math.sqrt(fitted @ fitted)
+def _beats_chance(samples: Samples, picture: Floats, population: int) -> Mask:
+    products = samples.cue * picture
+    beats = products.sum(axis=1) > np.sqrt(2 * math.log(population / CHANCE) * squares(products))
+    if (close := samples.unexplained < CLOSE).any():
+        # A close fit is as unlikely as its tones are varied.
+        bins = samples.tones.astype(np.intp) + 256 * np.arange(len(close))[:, None]
+        counts = np.bincount(bins.ravel(), samples.weights.ravel(), 256 * len(close))
+        counts = counts.reshape(-1, 256)
+        surprise = np.vecdot(counts, np.log(samples.count[:, None] / np.maximum(counts, 1)))
+        return np.where(close, surprise > math.log(population / CLOSE), beats)
+    return beats
+
+
+def _test(samples: Samples, basis: Floats) -> Findings:
+    """Fit the orthonormal rows of ``basis`` to each cue, and judge what is left."""
+    fitted = projected(samples.cue, basis)
+    findings = _test_structure(samples, fitted)
+    if (plain := findings == _MATCHED).any():
+        findings[plain] = _test_rivals(samples[plain], basis[plain], fitted[plain])
+    return findings
+
+
+def _test_rivals(samples: Samples, basis: Floats, fitted: Floats) -> Findings:
+    r, residual = samples.r, samples.cue - fitted
+    rivals = (r > 0) & (np.arange(r.shape[1]) != samples.best[:, None])
     # If the cue were a rival, its residual would be the part of the rival that the fit lacks.
-    gaps, residual = others - np.dot(others @ basis.T, basis), sample.cue - fitted
-    drift, squares = gaps @ residual, np.square(gaps)
-    doubt = APART * np.sqrt(squares @ (np.square(residual) + ROUNDING))
-    if (drift + doubt < squares.sum(axis=1) / 2).all():
-        return base.MATCHED
-    return base.STRANGER if drift[-1] > doubt[-1] else base.AMBIGUOUS
+    basis = np.concatenate([basis, (samples.weights / np.sqrt(samples.count)[:, None])[:, None]], 1)
+    shares = samples.rows @ basis.transpose(0, 2, 1)
+    gaps = shares @ basis
+    np.subtract(samples.rows, gaps, out=gaps)
+    # A stranger lies among the pictures that resemble it, so their mean is a rival too.
+    alike = rivals & (r >= np.minimum(samples.of_best(r) / 2, (r * rivals).max(axis=1))[:, None])
+    mix = share(alike, samples.lengths)[:, None]
+    crowd = mix @ gaps
+    crowd_length = np.sqrt(squares(crowd) + squares(mix @ shares[:, :, :-1]))
+    size, noise = np.sqrt(squares(fitted))[:, None], np.square(residual) + ROUNDING
+    tests = []
+    for gap, length in (gaps, samples.lengths), (crowd, crowd_length):
+        drift, halfway = along(gap, residual), share(size, length) * squares(gap) / 2
+        doubt = APART * np.sqrt(along(np.square(gap, out=gap), noise))
+        tests.append(drift + doubt + 1e-6 < halfway)
+    apart = (tests[0] & tests[1] | ~rivals).all(axis=1)
+    towards_crowd = (drift > doubt + 1e-6)[:, 0]
+    return np.where(apart, _MATCHED, np.where(towards_crowd, _STRANGER, _AMBIGUOUS))
 
 
-def _test_structure(sample: _Sample, fitted: Floats) -> str:
-    residual = sample.cue - fitted
-    signal, noise = sample.variance(fitted), float(residual @ residual) / len(residual)
-    fading = min(1.0, float(fitted @ fitted) / sample.lengths[sample.best] ** 2)
-    allowed = min(max(ARTEFACTS * fading, LEAST_SHARE * signal), MOST_SHARE * signal)
-    allowed = max(allowed, ROUNDING)
-    if noise <= allowed:
-        return base.MATCHED
-    grid, where = sample.spread(residual), sample.where
-    pairs = np.count_nonzero(where[:, 1:] & where[:, :-1])
-    pairs += np.count_nonzero(where[:, :, 1:] & where[:, :, :-1])
-    if not pairs:
-        return base.TOO_DAMAGED
+def _test_structure(samples: Samples, fitted: Floats, strays: float = SPOT_PIXELS) -> Findings:
+    residual = samples.cue - fitted
+    signal, noise = samples.variance(fitted), squares(residual) / samples.count
+    findings = np.full(len(noise), _MATCHED)
+    if (noise <= ROUNDING).all():
+        return findings
+    fading = np.minimum(1.0, share(squares(fitted), samples.of_best(samples.lengths) ** 2))
+    allowed = np.minimum(np.maximum(ARTEFACTS * fading, LEAST_SHARE * signal), MOST_SHARE * signal)
+    allowed = np.maximum(allowed, ROUNDING)
+    grid, where = residual.reshape(samples.where.shape), samples.where
+    pairs = flat(where[:, :, 1:] & where[:, :, :-1]).sum(axis=1)
+    pairs += flat(where[..., 1:] & where[..., :-1]).sum(axis=1)
     # A pixel's channels count as one observation, since noise may strike them together.
-    down = (grid[:, 1:] * grid[:, :-1]).sum(axis=0)
-    across = (grid[:, :, 1:] * grid[:, :, :-1]).sum(axis=0)
-    structure = (abs(down.sum()) + abs(across.sum())) / pairs
-    doubt = SURE * math.sqrt(np.vdot(down, down) + np.vdot(across, across)) / pairs
-    excess = structure - allowed - RESAMPLED * noise * sample.resampled
-    if excess > doubt:
-        return base.STRANGER
-    if excess + doubt > min(WHITE * noise, HIDDEN * signal):
-        return base.TOO_DAMAGED
-    return base.MATCHED
+    down = flat((grid[:, :, 1:] * grid[:, :, :-1]).sum(axis=1))
+    across = flat((grid[..., 1:] * grid[..., :-1]).sum(axis=1))
+    structure = share(abs(down.sum(axis=1)) + abs(across.sum(axis=1)), pairs)
+    doubt = SURE * share(np.sqrt(squares(down) + squares(across)), pairs)
+    excess = structure - allowed - RESAMPLED * noise * samples.resampled
+    unsure = (excess + doubt > np.minimum(WHITE * noise, HIDDEN * signal)) | (pairs == 0)
+    findings[unsure & (noise > allowed)] = _TOO_DAMAGED
+    findings[(excess > doubt) & (noise > allowed)] = _STRANGER
+    spotted = _has_spot(grid, samples.count, np.ptp(fitted, axis=1), strays)
+    findings[spotted & (noise > ROUNDING)] = _STRANGER
+    return findings
 
 
-def _extremes_differ(inner: _Sample, seen: _Sample, picture: Bytes) -> bool:
+def _has_spot(residual: Floats, count: Floats, span: Floats, strays: float) -> Mask:
+    """Whether the cue differs in one small place, as two serial numbers do."""
+    strips = residual[:, :, 2:] + residual[:, :, 1:-1] + residual[:, :, :-2]
+    spots = flat(strips[..., 2:] + strips[..., 1:-1] + strips[..., :-2])
+    usual, stray = np.sqrt(squares(spots) / count), np.abs(flat(residual)).max(axis=1)
+    bars = [9 * SPOT_DEPTH * span, SPOT_SURE * usual, strays * stray]
+    return np.abs(spots).max(axis=1, initial=0) > np.max(bars, axis=0)
+
+
+def _extremes_differ(inner: Samples, seen: Samples) -> Mask:
     """Whether the pixels left out as clipped or stray form a shape of their own."""
-    gain = inner.pictures[inner.best] @ inner.cue / inner.lengths[inner.best] ** 2
-    expected = gain * (picture - picture[inner.where].mean()) + inner.tones.mean()
-    basis = _orthonormal(seen.take(np.clip(expected, seen.tones.min(), seen.tones.max())))
-    return _test_structure(seen, basis @ seen.cue @ basis) == base.STRANGER
+    gain = share(inner.of_best(inner.r) * np.sqrt(squares(inner.cue)), inner.of_best(inner.lengths))
+    level = np.vecdot(inner.tones, inner.weights) / inner.count - gain * inner.of_best(inner.means)
+    expected = np.clip(gain[:, None] * flat(inner.picture) + level[:, None], *seen.extremes())
+    fitted = projected(seen.cue, seen.basis(expected[:, None]))
+    return _test_structure(seen, fitted, CLUMP_PIXELS) == _STRANGER
 
 
-def _with_optics(sample: _Sample, picture: Bytes) -> Floats:
+def _with_optics(samples: Samples) -> Floats:
     """A basis for the picture slightly shifted, blurred or bent in tone, as far as is credible."""
-    padded = np.pad(picture.astype(np.float64), ((0, 0), (1, 1), (1, 1)), "edge")
-    middle = padded[:, 1:-1, 1:-1]
-    around = [padded[:, :-2, 1:-1], padded[:, 2:, 1:-1], padded[:, 1:-1, :-2], padded[:, 1:-1, 2:]]
-    if len(picture) == 3:  # JPEG blurs colour more than lightness
+    middle = samples.picture.astype(np.float64)
+    around = [
+        middle.take(np.arange(middle.shape[axis]) + step, axis, mode="clip")
+        for axis in (2, 3)
+        for step in (-1, 1)
+    ]
+    if middle.shape[1] == 3:  # JPEG blurs colour more than lightness
         blur = sum(around) - 4 * middle
         around.append(blur - luma(blur))
-    basis = _orthonormal(sample.take(np.array([middle, *around, middle**2, middle**3 / 255])))
-    shares = basis @ sample.cue
-    signal = sample.variance(shares[0] * basis[0]) * len(sample.cue)
-    if shares[1:-2] @ shares[1:-2] > OPTICS * signal:
-        return basis[:1]
-    return basis if sample.resampled and shares[-2:] @ shares[-2:] < CURVE * signal else basis[:-2]
-
-
-def _orthonormal(rows: Floats) -> Floats:
-    """Gram-Schmidt, so that the first row keeps its direction. Rows that add nothing become 0."""
-    basis = np.zeros_like(rows)
-    for place, row in enumerate(rows):
-        rest = row - basis[:place] @ row @ basis[:place] if place else row
-        if (length := math.sqrt(rest @ rest)) > 1e-3:
-            basis[place] = rest / length
+    square = middle * middle
+    basis = samples.basis(np.stack([middle, *around, square, square * middle / 255], axis=1))
+    shares = along(basis, samples.cue)
+    signal = samples.variance(shares[:, :1] * basis[:, 0]) * samples.count
+    basis[~samples.resampled | (squares(shares[:, -2:]) >= CURVE * signal), -2:] = 0
+    basis[squares(shares[:, 1:-2]) > OPTICS * signal, 1:] = 0
     return basis

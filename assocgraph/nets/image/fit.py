@@ -34,6 +34,10 @@ class Plate(NamedTuple):
     def coloured(self) -> bool:
         return len(self.values) == 3
 
+    def seen(self) -> NDArray[Any]:
+        """The known pixels, as (channels, count)."""
+        return self.values.reshape(len(self.values), -1).compress(self.known.ravel(), axis=1)
+
     def faded(self) -> "Plate":
         """The same in grey."""
         return self._replace(values=luma(self.values)) if self.coloured else self

@@ -16,8 +16,8 @@ DETAIL = 0.5  # the least share of the pixels around blocks that must differ fro
 
 def readings(cue: Plate) -> Iterator[Plate]:
     """The ways to read a cue: without a flat side, as it is, and without any large flat area."""
-    values = cue.values.astype(np.float32)
-    tolerance = FLAT * float(np.ptp(values if cue.known.all() else values[:, cue.known]))
+    values, seen = cue.values.astype(np.float64), cue.seen()
+    tolerance = FLAT * float(seen.max() - seen.min())
     side = _side(values, tolerance, margin=2 * cue.resampled)
     if side is not None and (side & cue.known).any():
         yield cue._replace(known=cue.known & ~side)
@@ -39,17 +39,18 @@ def readings(cue: Plate) -> Iterator[Plate]:
 def _side(values: NDArray[Any], tolerance: float, margin: int) -> Mask | None:
     """The widest band of one tone along a side, if it is large."""
     widest, found = BAND, None
-    for turns in range(4):
-        turned = np.rot90(values, turns, axes=(1, 2))
-        edge = turned[:, 0]
-        tone = edge.mean(axis=1)
-        if np.square(edge - tone[:, None]).mean() > tolerance**2:
-            continue
-        uneven = np.square(turned - tone[:, None, None]).mean(axis=(0, 2)) > tolerance**2
-        depth = int(uneven.argmax())
-        if depth / len(uneven) >= widest:
-            widest, found = depth / len(uneven), np.zeros(values.shape[1:], bool)
-            np.rot90(found, turns)[: depth + margin] = True
+    for turned in False, True:
+        lines = values.swapaxes(1, 2) if turned else values
+        channels, count, length = lines.shape
+        means = (lines @ np.full(length, 1 / length)).T
+        squares = np.vecdot(lines, lines).sum(axis=0) / length
+        for step in 1, -1:
+            tone = means[::step][0]
+            uneven = squares - means @ (2 * tone) > channels * tolerance**2 - tone @ tone
+            depth = int(uneven[::step].argmax())
+            if depth / count >= widest:
+                widest, found = depth / count, np.zeros(values.shape[1:], bool)
+                (found.T if turned else found)[::step][: depth + margin] = True
     return found
 
 

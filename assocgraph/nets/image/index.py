@@ -1,6 +1,7 @@
 """The pictures of a ball, held for scanning."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ from numpy.typing import NDArray
 from assocgraph import learning
 from assocgraph.nets import moments
 from assocgraph.nets.image.fit import Bytes, Plate, Size, luma
+from assocgraph.nets.image.sketches import Sketches
 from assocgraph.nets.rows import Rows
 
+LARGE = 4096  # more pictures than this are searched by their sketches first
+NEAR = 192  # pictures that the sketches choose for comparing in full
 _BLOCK = 1 << 19  # pixels converted at a time
 
 
@@ -23,6 +27,7 @@ class Bank:
         self.ids = Rows(np.int64)
         self.rows = Rows(np.uint8, -(-self.length // moments.LINE) * moments.LINE)
         self.totals = Rows(np.int64, 2)
+        self.sketches = Sketches(self.shape)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -33,24 +38,30 @@ class Bank:
         squares = np.einsum("ij,ij->i", rows, rows, dtype=np.int64)
         self.totals.extend(np.column_stack([rows.sum(axis=1, dtype=np.int64), squares]))
         self.rows.extend(rows)
+        self.sketches.extend(pictures)
         self.ids.extend(ids)
 
-    def pictures(self, rows: NDArray[np.int64] | slice) -> Bytes:
-        return self.rows.array[rows, : self.length].reshape(-1, *self.shape)
+    def pictures(self, rows: NDArray[np.int64]) -> Bytes:
+        return self.rows.array[rows, : self.length].reshape(*rows.shape, *self.shape)
 
     def shortlists(self, cues: Sequence[Plate], keep: int) -> NDArray[np.int64]:
         """For each cue of this shape, the rows that correlate best with its known part."""
+        pixels = np.array([_bytes(cue.values) for cue in cues])
+        known = np.array([cue.known for cue in cues])
+        flat = pixels.reshape(len(cues), -1)
+        masks = np.tile(known.reshape(len(cues), -1), self.shape[0])
+        scan = partial(moments.scan, self.rows.array, self.totals.array)
         best = np.empty((len(cues), min(keep, len(self))), np.int64)
-        whole = np.array([cue.known.all() for cue in cues])
-        for places in np.flatnonzero(whole), np.flatnonzero(~whole):
-            if not places.size or not len(self):
-                continue
-            values = np.array([_signed(cues[at].values).ravel() for at in places])
-            known = None
-            if not whole[places[0]]:
-                known = np.array([np.tile(cues[at].known.ravel(), self.shape[0]) for at in places])
-            rows, totals = self.rows.array, self.totals.array
-            best[places] = moments.best_correlated(rows, totals, values, known, keep)
+        unsettled = np.ones(len(cues), bool)
+        if len(self) > LARGE:
+            places, near = self.sketches.nearest(pixels, known, NEAR)
+            best[places] = scan(flat[places], masks[places], keep, np.sort(near))
+            # Sketches are trusted only where they foretold the order of the full pictures.
+            ranks = (best[places, :16, None] == near[:, None]).argmax(axis=2)
+            late = (ranks[:, 0] > NEAR / 4) | (ranks[:, 1] > NEAR / 2)
+            unsettled[places] = late | (ranks.mean(axis=1) > NEAR / 3)
+        if unsettled.any():
+            best[unsettled] = scan(flat[unsettled], masks[unsettled], keep)
         return best
 
     def outputs(self, rule: str, cue: Plate) -> NDArray[np.float64]:
@@ -103,7 +114,8 @@ class PictureIndex:
         return ids[order], np.concatenate([bank.outputs(rule, cue) for bank in banks])[order]
 
 
-def _signed(values: NDArray[Any]) -> NDArray[np.int8]:
-    if values.dtype != np.uint8:  # stretched first, or rounding would erase a faint cue
-        values = np.rint((values - values.min()) * (255 / (np.ptp(values) or 1))).astype(np.uint8)
-    return (values ^ 128).view(np.int8)
+def _bytes(values: NDArray[Any]) -> Bytes:
+    if values.dtype == np.uint8:
+        return values
+    # Stretched first, or rounding would erase a faint cue.
+    return np.rint((values - values.min()) * (255 / (np.ptp(values) or 1))).astype(np.uint8)

@@ -1,11 +1,9 @@
 """The robust rule: search a ball with each reading of a cue until one names a neuron."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from assocgraph.nets import base
 from assocgraph.nets.base import Verdict
@@ -16,6 +14,7 @@ from assocgraph.nets.image.index import Bank, PictureIndex
 
 SHORTLIST = 16
 LONGLIST = 64  # for a cue smaller than the net, whose blur favours smooth pictures in the scan
+_WEIGHED = 1 << 18  # pixels of shortlisted pictures at a time, which stay in the cache
 
 
 class _Search(NamedTuple):
@@ -30,20 +29,12 @@ def identify(cues: Sequence[Plate], index: PictureIndex) -> list[Verdict]:
     verdicts = [Verdict(base.BLANK)] * len(cues)
     plans = {at: _plan(cue, index) for at, cue in enumerate(cues)}
     while searches := {at: step for at, plan in plans.items() if (step := next(plan, None))}:
-        shortlists = {}
-        for bank, keep in product((index.grey, index.colour, index.faded), (SHORTLIST, LONGLIST)):
-            asking = [
-                at
-                for at, (reading, banks) in searches.items()
-                if bank in banks and keep == (SHORTLIST if reading.size == index.size else LONGLIST)
-            ]
-            if asking:
-                plates = [resize(searches[at].reading, index.size) for at in asking]
-                for at, rows in zip(asking, bank.shortlists(plates, keep), strict=True):
-                    shortlists[at, bank] = rows
-        for at, search in searches.items():
-            verdict = _decide(search, [shortlists[at, bank] for bank in search.banks], index)
-            if verdict is not None:
+        groups: dict[tuple[tuple[Bank, ...], bool], list[int]] = {}
+        for at, (reading, banks) in searches.items():
+            groups.setdefault((banks, reading.size == index.size), []).append(at)
+        for (banks, _), places in groups.items():
+            found = _search([searches[at].reading for at in places], banks, index)
+            for at, verdict in zip(places, found, strict=True):
                 verdicts[at] = max(verdicts[at], verdict, key=_worth)
         plans = {at: plans[at] for at in searches if verdicts[at].neuron is None}
     return verdicts
@@ -66,23 +57,32 @@ def _plan(cue: Plate, index: PictureIndex) -> Iterator[_Search]:
 
 
 def _is_blank(cue: Plate) -> bool:
-    tones = cue.values[:, cue.known]
-    return not tones.size or bool((tones.max(axis=1) - tones.min(axis=1) < 1e-3).all())
+    return all(not tones.size or tones.max() - tones.min() < 1e-3 for tones in cue.seen())
 
 
-def _decide(search: _Search, rows: list[NDArray[np.int64]], index: PictureIndex) -> Verdict | None:
-    reading, found = search.reading, list(zip(search.banks, rows, strict=True))
-    ids = np.concatenate([bank.ids.array[near] for bank, near in found])
-    pictures = np.concatenate([bank.pictures(near) for bank, near in found])
-    if reading.size != index.size:
-        pictures = np.array([stretch(picture, reading.size) for picture in pictures])
-    complete = reading.size == index.size and bool(reading.known.all())
-    reason, q = weigh(reading, pictures, len(index), complete)
-    if q.argmax() >= len(rows[0]):
-        return None  # the cue's own kind has had its turn
-    order = np.lexsort((ids, -q))[: base.CANDIDATES]
-    candidates = list(zip(ids[order].tolist(), q[order].tolist(), strict=True))
-    return Verdict(reason, candidates[0][0] if reason == base.MATCHED else None, candidates)
+def _search(cues: list[Plate], banks: tuple[Bank, ...], index: PictureIndex) -> Iterator[Verdict]:
+    """One verdict for each cue. Either all have the net's size, or none has."""
+    small = cues[0].size != index.size
+    plates = [resize(cue, index.size) for cue in cues] if small else cues
+    shortlists = [bank.shortlists(plates, LONGLIST if small else SHORTLIST) for bank in banks]
+    step = 1 if small else max(1, _WEIGHED // (SHORTLIST * banks[0].length))
+    for start in range(0, len(cues), step):
+        some = cues[start : start + step]
+        near = list(zip(banks, (rows[start : start + step] for rows in shortlists), strict=True))
+        ids = np.hstack([bank.ids.array[rows] for bank, rows in near])
+        pictures = np.hstack([bank.pictures(rows) for bank, rows in near])
+        if small:
+            pictures = np.array([[stretch(picture, some[0].size) for picture in pictures[0]]])
+        complete = np.array([not small and cue.known.all() for cue in some])
+        reasons, q = weigh(some, pictures, len(index), complete)
+        order = np.arange(len(q))[:, None], np.lexsort((ids, -q))[:, : base.CANDIDATES]
+        ranked = zip(reasons, q.argmax(axis=1), ids[order].tolist(), q[order].tolist(), strict=True)
+        for reason, best, neurons, outputs in ranked:
+            if best >= shortlists[0].shape[1]:  # the cue's own kind has had its turn
+                yield Verdict(base.BLANK)
+            else:
+                fired = neurons[0] if reason == base.MATCHED else None
+                yield Verdict(reason, fired, list(zip(neurons, outputs, strict=True)))
 
 
 def _worth(verdict: Verdict) -> tuple[bool, float]:
