@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from os.path import commonprefix
 from typing import Any, NamedTuple
 
 from assocgraph.errors import BadTypeError, BadValueError, StoreError, UnknownNameError
@@ -142,7 +141,7 @@ def _suggest(wanted: str, names: Iterable[str]) -> str:
     keys.sort(  # serial labels tie; a slip is likelier late in a label than early
         key=lambda key: (
             -difflib.SequenceMatcher(None, key, typed).ratio(),
-            -len(commonprefix([key, typed])),
+            [ours != theirs for ours, theirs in zip(key, typed, strict=False)],
             key,
         )
     )
