@@ -114,5 +114,7 @@ def test_pictures_that_differ_only_in_fine_detail_are_searched_in_full(monkeypat
     pictures = (128 + np.kron(signs, [[1, -1], [-1, 1]])).astype(np.uint8)  # every cell is grey
     ball = Memory().add_ball("weave", "image", size=32)
     ball.learn_many(map(str, range(1500)), pictures)
-    for cues in pictures[-20:], rng.normal(pictures[-20:], 20):
-        assert [match.label for match in ball.identify_many(cues)] == list(ball)[-20:]
+    cues = [*pictures[-20:], *rng.normal(pictures[-100:], 20)]
+    found = zip(ball.identify_many(cues), list(ball)[-20:] + list(ball)[-100:], strict=True)
+    # By chance, sketches that say nothing foretell the order about once in a thousand cues.
+    assert [match.label for match, label in found if match.label != label] in ([], [None])

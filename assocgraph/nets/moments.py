@@ -23,7 +23,6 @@ LEVEL = 2  # the widest instructions allowed, where the processor has them: 1 AV
 LINE = 64  # rows are padded with zeros to a multiple of this: whole vector registers
 TILE = 32  # pictures in a tile
 _TEAM = 4  # cues that the compiled survey takes at a time
-_MANY = 32  # from so many cues on, a matrix product scans all rows faster than the kernel
 _SPAN = 1024  # pixels whose products are exact in single precision
 _BLOCK = 256  # pictures converted at a time: whole tiles
 _SCORES = 1 << 22  # scores held at a time
@@ -44,7 +43,7 @@ def scan(
     keep = min(keep, len(rows) if picks is None else picks.shape[1])
     if not keep or not len(cues):
         return np.zeros((len(cues), keep), np.int64)
-    if compiled and (picks is not None or len(cues) < _MANY):
+    if compiled:
         shown, masks = np.zeros((2, len(cues), rows.shape[1]), np.int16)
         shown[:, :length], masks[:, :length] = _centred(cues, known), -known.view(np.int8)
         sums = np.column_stack([known.sum(axis=1), shown.sum(axis=1)]).astype(np.int64)

@@ -72,7 +72,7 @@ def _detailed(values: NDArray[Any]) -> Mask:
     """Where a pixel differs both from the one above and from the one to its left."""
     down = np.abs(np.diff(values, axis=1, prepend=values[:, :1])) >= 0.5
     across = np.abs(np.diff(values, axis=2, prepend=values[:, :, :1])) >= 0.5
-    return (down & across).any(axis=0)
+    return np.logical_or.reduce(down & across)
 
 
 def _greatest(values: NDArray[Any], down: int, across: int) -> NDArray[Any]:
