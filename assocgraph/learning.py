@@ -24,7 +24,7 @@ def learn_w(w: Floats, d: Floats, x: float = 1.0, rate: float = 1.0) -> Floats:
 
 def learn_v(v: Floats, y: Floats, theta: float = THETA, rate: float = 1.0) -> Floats:
     """Eq. 9-10: move the incoming weights ``v``, so that the pattern ``y`` gives ``theta``."""
-    q = v @ y  # Eq. 7
+    q = _dot(v, y)  # Eq. 7
     return v + rate * (theta - q) * y
 
 
@@ -42,7 +42,7 @@ def normalise(light: NDArray[Any], rule: str) -> Floats:
         return y / np.sqrt(y.size)
     if rule == "robust":
         y = y - y.mean()
-    length = np.linalg.norm(y)
+    length = np.sqrt(_dot(y, y))
     return y / length if length else y
 
 
@@ -59,5 +59,10 @@ def outputs(
     if rule == "robust":
         mean = cue.mean()
         products, squares, cue = products - sums * mean, squares - sums**2 / cue.size, cue - mean
-    lengths = np.sqrt(np.maximum(squares, 0.0) * (cue @ cue))
+    lengths = np.sqrt(np.maximum(squares, 0.0) * _dot(cue, cue))
     return np.divide(THETA * products, lengths, out=np.zeros(len(lengths)), where=lengths > 1e-9)
+
+
+def _dot(a: Floats, b: Floats) -> float:
+    # Not a @ b: at this length BLAS wakes its threads, which takes milliseconds on a busy machine.
+    return float(np.einsum("i,i", a, b))
