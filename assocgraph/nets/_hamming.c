@@ -7,7 +7,8 @@
  */
 #include "_kernel.h"
 
-enum { TILE = 512, LANES = TILE / 64, CHUNK = 16, MOST_WORDS = 1023, DIGITS = 17, NEAR = 3 };
+enum { TILE = 512, LANES = TILE / 64, CHUNK = 16, MOST_WORDS = 1023, DIGITS = 17 };
+enum { NEAR = 6, DONE = 0xFFFF };
 
 /* Vector: one bit of each of several rows. */
 #if defined(__GNUC__)
@@ -29,7 +30,7 @@ typedef struct {
     const Plane *planes;       /* (tiles, chunks * CHUNK) */
     const uint64_t *queries;   /* (asked, 2, words): the bits, and which of them are known */
     int64_t *out;              /* (asked, width) */
-    uint64_t *done;            /* (asked, 2): the first pass took tiles this near, before this */
+    uint16_t *shared;          /* (asked, tiles), scratch: see shared_distance */
     Py_ssize_t words, count, tiles, chunks, asked, width;
     int counting;
 } Scan;
@@ -80,13 +81,13 @@ INLINE void enter(const Scan *scan, int64_t *best, uint64_t distance, Py_ssize_t
 }
 
 /* The distance in the bits that all rows of a tile share. */
-INLINE uint64_t shared_distance(const Scan *scan, Py_ssize_t tile, const uint64_t *query) {
+INLINE uint16_t shared_distance(const Scan *scan, Py_ssize_t tile, const uint64_t *query) {
     const Py_ssize_t words = scan->words;
     const uint64_t *varies = scan->summaries + tile * 2 * words, *first = varies + words;
     uint64_t distance = 0;
     for (Py_ssize_t i = 0; i < words; i++)
         distance += POPCOUNT((first[i] ^ query[i]) & query[words + i] & ~varies[i]);
-    return distance;
+    return (uint16_t)distance;
 }
 
 /* Give `out` the rows that are `left` of 64. Their distances are `base` plus a count in binary. */
@@ -109,7 +110,8 @@ INLINE void report(const Scan *scan, int64_t *out, uint64_t left, const uint64_t
     }
 }
 
-INLINE void scan_tile(const Scan *scan, Py_ssize_t tile, Py_ssize_t asked, uint64_t shared) {
+INLINE void scan_tile(const Scan *scan, Py_ssize_t tile, Py_ssize_t asked, uint64_t shared,
+                      int fetches_next) {
     const uint64_t *query = scan->queries + asked * 2 * scan->words, *known = query + scan->words;
     const uint64_t *varies = scan->summaries + tile * 2 * scan->words;
     const Py_ssize_t chunks = scan->chunks;
@@ -130,7 +132,6 @@ INLINE void scan_tile(const Scan *scan, Py_ssize_t tile, Py_ssize_t asked, uint6
         Vector fours = zero ^ SPREAD_BIT(start, 2), eights = zero ^ SPREAD_BIT(start, 3);
         Vector sixteens = zero ^ SPREAD_BIT(start, 4), left = ~zero, digits[DIGITS];
         for (int i = 5; i < size; i++) digits[i] = zero ^ BIT(start, i);
-        const int fetches = !asked && !lane && tile + 1 < scan->tiles;
         uint64_t any = 1;
 
         /* The end comes first: a code's check bits are there, and they tell rows apart soonest. */
@@ -138,7 +139,7 @@ INLINE void scan_tile(const Scan *scan, Py_ssize_t tile, Py_ssize_t asked, uint6
         for (Py_ssize_t chunk = chunks - 1; chunk >= 0 && any; chunk--, planes += CHUNK) {
             const unsigned used = chunk_of(varies, chunk) & chunk_of(known, chunk);
             if (!used) continue;
-            if (fetches)
+            if (fetches_next && !lane)
                 for (int i = 0; i < CHUNK; i++) PREFETCH(planes + chunks * CHUNK + i);
             const unsigned bits = chunk_of(query, chunk);
             Vector carry;
@@ -173,34 +174,47 @@ INLINE void scan_rest(const Scan *scan, Py_ssize_t asked) {
     }
 }
 
+/* The most promising tiles go first, so that the others can be left early. */
+INLINE void scan_nearest_tiles(const Scan *scan, Py_ssize_t asked) {
+    uint16_t *shared = scan->shared + asked * scan->tiles, least = DONE;
+    for (Py_ssize_t tile = 0; tile < scan->tiles; tile++) {
+        shared[tile] = shared_distance(scan, tile, scan->queries + asked * 2 * scan->words);
+        if (shared[tile] < least) least = shared[tile];
+    }
+    Py_ssize_t spare = scan->counting ? 0 : scan->tiles / 16;
+    for (int level = least; level < least + NEAR; level++)
+        for (Py_ssize_t tile = 0; tile < scan->tiles && spare; tile++)
+            if (shared[tile] == level) {
+                scan_tile(scan, tile, asked, level, 0);
+                shared[tile] = DONE, spare--;
+            }
+}
+
 INLINE void scan_all(const Scan *scan) {
-    const Py_ssize_t step = 2 * scan->words;
-    /* The most promising tiles go first, so that the others can be left early. */
     for (Py_ssize_t asked = 0; asked < scan->asked; asked++) {
-        const uint64_t *query = scan->queries + asked * step;
-        uint64_t least = UINT32_MAX;
-        for (Py_ssize_t tile = 0; tile < scan->tiles; tile++) {
-            const uint64_t shared = shared_distance(scan, tile, query);
-            if (shared < least) least = shared;
-        }
-        Py_ssize_t tile = 0;
-        for (Py_ssize_t spare = scan->tiles / 16; tile < scan->tiles && spare; tile++) {
-            const uint64_t shared = shared_distance(scan, tile, query);
-            if (shared <= least + NEAR) scan_tile(scan, tile, asked, shared), spare--;
-        }
-        scan->done[2 * asked] = least + NEAR, scan->done[2 * asked + 1] = (uint64_t)tile;
+        scan_nearest_tiles(scan, asked);
         scan_rest(scan, asked);
     }
     /* All queries pass over a tile while it is in the processor's cache. */
     for (Py_ssize_t tile = 0; tile < scan->tiles; tile++)
         for (Py_ssize_t asked = 0; asked < scan->asked; asked++) {
-            const uint64_t shared = shared_distance(scan, tile, scan->queries + asked * step);
-            if (shared > scan->done[2 * asked] || (uint64_t)tile >= scan->done[2 * asked + 1])
-                scan_tile(scan, tile, asked, shared);
+            const uint16_t shared = scan->shared[asked * scan->tiles + tile];
+            if (shared != DONE)
+                scan_tile(scan, tile, asked, shared, !asked && tile + 1 < scan->tiles);
         }
 }
 
 VARIANTS(scan_all, Scan)
+
+/* The first AVX-512 processors lack what VARIANTS asks for, but have three-way logic. */
+#if defined(__GNUC__) && defined(__x86_64__)
+__attribute__((target("avx512f,avx512vl"))) static void scan_all_vl(const Scan *scan) {
+    scan_all(scan);
+}
+#define PICK_SCAN (HAS("avx512vl") ? scan_all_vl : pick_scan_all())
+#else
+#define PICK_SCAN pick_scan_all()
+#endif
 
 /* Bit j of word i becomes bit i of word j. */
 static void transpose(uint64_t square[64]) {
@@ -250,11 +264,11 @@ static PyObject *py_scan(PyObject *module, PyObject *args) {
         scan.out = b[4].buf, scan.width = scan.asked ? b[4].len / 8 / scan.asked : 1;
         fits = (scan.chunks + 3) / 4 == scan.words && scan.width > 0;
     }
-    if (fits && (scan.done = PyMem_Calloc(scan.asked + 1, 2 * sizeof(uint64_t)))) {
+    if (fits && (scan.shared = PyMem_Malloc(scan.asked * scan.tiles * sizeof(uint16_t)))) {
         Py_BEGIN_ALLOW_THREADS
-        pick_scan_all()(&scan);
+        PICK_SCAN(&scan);
         Py_END_ALLOW_THREADS
-        PyMem_Free(scan.done);
+        PyMem_Free(scan.shared);
     } else if (fits) {
         Py_DECREF(finish(fits, b, 5));
         return PyErr_NoMemory();
