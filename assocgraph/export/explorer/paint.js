@@ -201,29 +201,38 @@ class Painter {
   }
 
   // Labels for cards that are too small to read, as on a map: the first to ask gets the place.
+  // One that covers other hits counts them, or their links would seem to be its own.
   tags(pen, view, wanted, hits, taken) {
     const tags = [];
     const size = view.width < 500 ? 9.5 : 11;
-    const space = hits ? 1 : 9;
-    for (const at of new Set(wanted)) {
-      const neuron = this.data.neurons[at];
-      if (tags.length === MOST_TAGS) break;
-      if (!neuron || neuron.ball.font * view.scale >= LEGIBLE || !this.sees(view, neuron.box)) continue;
-      pen.font = `${size}px ${FONT}`;
-      const width = pen.measureText(neuron.short).width;
-      const [x, y] = [neuron.x * view.scale + view.x, neuron.y * view.scale + view.y];
+    const small = [...new Set(wanted)]
+      .map((at) => this.data.neurons[at])
+      .filter((each) => each && each.ball.font * view.scale < LEGIBLE && this.sees(view, each.box));
+    const middles = small.map(({ x, y }) => [x * view.scale + view.x, y * view.scale + view.y]);
+    for (const [at, neuron] of small.entries()) {
+      const [x, y] = middles[at];
       const card = this.onScreen(view, neuron.box);
-      const half = Math.max(width + size - 2, card[2] - card[0]) / 2;
       const tall = Math.max(size + 5, card[3] - card[1]) / 2;
-      const box = [x - half, y - tall, x + half, y + tall];
-      const spare = 2 * tall > size + 5 ? 0 : space;
-      if (overlaps([box[0] - 1, box[1] - spare, box[2] + 1, box[3] + spare], taken)) continue;
+      const space = 2 * tall > size + 5 ? 0 : hits ? 1 : 9;
+      const around = (width) => {
+        const half = Math.max(width + size - 2, card[2] - card[0]) / 2;
+        return [x - half, y - tall, x + half, y + tall];
+      };
+      const fits = (box) => !overlaps([box[0] - 1, box[1] - space, box[2] + 1, box[3] + space], taken);
+      if (!fits(around(0))) continue;
+      pen.font = `${size}px ${FONT}`;
+      const bare = [around(pen.measureText(neuron.short).width)];
+      const covered = hits ? middles.filter((spot) => overlaps([...spot, ...spot], bare)).length - 1 : 0;
+      const text = covered ? `${neuron.short} +${covered}` : neuron.short;
+      const { width } = pen.measureText(text);
+      const box = around(width);
+      if (!fits(box)) continue;
       const { colour, edge } = neuron.ball;
-      const isCue = hits?.get(at).depth === 0;
+      const isCue = hits?.get(neuron.at).depth === 0;
       rounded(pen, box, 5, isCue ? colour : "#fff", hits ? colour : edge, hits ? 1.4 : 1);
-      write(pen, neuron.short, x - width / 2, y + 0.35 * size, `${size}px`, isCue ? "#fff" : INK);
+      write(pen, text, x - width / 2, y + 0.35 * size, `${size}px`, isCue ? "#fff" : INK);
       taken.push(box);
-      tags.push({ neuron, box });
+      if (tags.push({ neuron, box }) === MOST_TAGS) break;
     }
     return tags;
   }

@@ -155,9 +155,9 @@ class Stage {
     const ratio = view.scale / source.view.scale;
     const [x, y] = [view.x - source.view.x * ratio, view.y - source.view.y * ratio];
     pen.drawImage(source.pen.canvas, x, y, source.view.width * ratio, source.view.height * ratio);
-    if (cursor) {
-      const tag = this.tags().find(({ neuron }) => neuron === cursor);
-      const box = tag?.box ?? this.painter.onScreen(view, cursor.box);
+    for (const ringed of [cursor, this.data.neurons[this.light.traced?.neuron]].filter(Boolean)) {
+      const tag = this.tags().find(({ neuron }) => neuron === ringed);
+      const box = tag?.box ?? this.painter.onScreen(view, ringed.box);
       rounded(pen, box.map((edge, side) => edge + (side < 2 ? -3 : 3)), 7, null, INK, 1.5);
     }
   }

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from assocgraph.export.layout.force import Points
 from assocgraph.export.network import Ints, Reals
 
-_MOST_WORK = 160_000  # neurons × links
+_MOST_WORK = 1_300_000  # in each round, every line is held against every neuron and line
 _TRIES = 64  # places for a neuron in each round
 _ROUNDS = 18
 _GROWTH = 1.025
@@ -23,11 +23,13 @@ def tidy(centres: Reals, sizes: Reals, links: Ints, exits: Ints, room: float) ->
     """
     links = np.unique(np.sort(links[links[:, 0] != links[:, 1]], axis=1), axis=0)
     exits = np.unique(exits, axis=0)
-    if not len(links) or len(sizes) * (len(links) + len(exits)) > _MOST_WORK:
+    lines = len(links) + len(exits)
+    rounds = min(_ROUNDS, _MOST_WORK // (len(sizes) + lines) ** 2 * 2)
+    if not len(links) or not rounds:
         return centres
     board = _Board(centres, sizes, links, exits, room)
     rng = np.random.default_rng(0)
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         troubled = board.troubled()
         for neuron in troubled if turn > 1 else range(len(sizes)):
             reach = board.usual * np.geomspace(0.04, 2.2, _TRIES)

@@ -11,10 +11,10 @@ from assocgraph.export.picture import compose, fonts
 from assocgraph.export.picture.shapes import Arrow, Box, Picture, Scene, Text, points
 from assocgraph.export.style import WHITE
 
-_MOST_PIXELS = 60_000_000  # Pillow itself warns of a bomb at 89 million
+_MOST_PIXELS = 40_000_000  # Pillow itself warns of a bomb at 89 million
 _MOST_DOUBLED = 8_000_000  # pixels of a scene that is drawn at twice its size
 _LONGEST = 65_000  # pixels of a side
-_BAND = 24_000_000  # enlarged pixels held at a time
+_BAND = 40_000_000  # enlarged pixels held at a time
 
 
 def write(network: Network, file: BinaryIO) -> None:
@@ -74,11 +74,15 @@ def _arrow(pen: ImageDraw.ImageDraw, arrow: Arrow, zoom: float, origin: complex)
     """One outline for the whole line: separate pieces would be darker where they overlap."""
     length = abs(arrow.route[-1] - arrow.route[0])
     course = points(arrow.route, 20 if length < 1500 else 32) * zoom - origin
-    along = np.gradient(course)
-    # Pillow fills an outline's own pixels too, which adds about one to the width.
-    side = 1j * along / (np.abs(along) + 1e-9) * max(arrow.width * zoom - 1, 0) / 2
-    outline = np.append(course + side, (course - side)[::-1])
-    pen.polygon(outline.view(float).tolist(), (*arrow.colour, round(255 * arrow.opacity)))
+    if (ink := arrow.opacity * arrow.width * zoom) <= 0.7:
+        # Among thousands of faint links a hairline of as much ink looks the same, and is quick.
+        pen.line(course.view(float).tolist(), (*arrow.colour, round(255 * ink)))
+    else:
+        along = np.gradient(course)
+        # Pillow fills an outline's own pixels too, which adds about one to the width.
+        side = 1j * along / (np.abs(along) + 1e-9) * max(arrow.width * zoom - 1, 0) / 2
+        outline = np.append(course + side, (course - side)[::-1])
+        pen.polygon(outline.view(float).tolist(), (*arrow.colour, round(255 * arrow.opacity)))
     pen.polygon([_pixel(point * zoom - origin) for point in arrow.head()], arrow.colour)
 
 

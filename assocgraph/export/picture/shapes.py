@@ -1,6 +1,7 @@
 """What a picture is made of. Points are complex numbers, in CSS pixels from the top left."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,11 @@ class Scene:
 
 def points(route: Route, steps: int) -> NDArray[np.complex128]:
     """The route as ``steps`` straight pieces for each of its curves."""
-    t = np.linspace(0, 1, steps + 1)[1:, None]
-    blend = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
     curves = np.array([route[at : at + 4] for at in range(0, len(route) - 1, 3)])
-    return np.append(route[0], curves @ blend.T)
+    return np.append(route[0], curves @ _blend(steps))
+
+
+@cache
+def _blend(steps: int) -> NDArray[np.float64]:
+    t = np.linspace(0, 1, steps + 1)[1:]
+    return np.array([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
