@@ -121,10 +121,10 @@ def test_arrays_of_0_and_1(ball, kind):
     assert ball.identify((off_centre(camera.printed("cat")) > 0).astype(kind)).label == "cat"
 
 
-def test_one_part_of_a_multi_part_code_does_not_raise(ball):
+def test_one_part_of_a_multi_part_code_does_not_raise(memory):
     picture = off_centre(from_fields((3, 4), (0, 4), (1, 4), (0x55, 8), *byte_mode(b"first half")))
     assert decode.read_zbar(picture) == []
-    assert ball.identify(picture).text == "first half"
+    assert memory.add_ball("labels").identify(picture).text == "first half"
 
 
 def test_an_empty_code_is_refused(ball):

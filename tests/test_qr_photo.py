@@ -39,7 +39,7 @@ def reads(pixels):
     return bool(zxingcpp.read_barcodes(pixels))
 
 
-@pytest.mark.parametrize("condition", [c for c in camera.CONDITIONS if c != "all finders gone"])
+@pytest.mark.parametrize("condition", camera.CONDITIONS)
 def test_a_label_is_named_and_its_neighbour_is_not(ball, rng, condition):
     picture = camera.CONDITIONS[condition](camera.printed(LABEL), rng)
     assert ball.identify(picture).label == LABEL

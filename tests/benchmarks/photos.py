@@ -72,7 +72,7 @@ def decoys(labels, number, rng):
     """The labels with their last three characters changed: the rivals that are most like them."""
     found = {}
     while len(found) < number:
-        decoy = labels[len(found) % len(labels)][:-3] + f"{rng.integers(1000):03}"
+        decoy = labels[len(found) % len(labels)][:1000][:-3] + f"{rng.integers(1000):03}"
         if decoy not in labels:
             found[decoy] = None
     return list(found)

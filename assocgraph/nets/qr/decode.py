@@ -19,7 +19,7 @@ _LONGEST = 65_535  # pixels a side that zxing-cpp takes
 # Not Micro QR: it has so few check bits that the finder of a damaged code can pass for one.
 _FORMATS = (zxingcpp.BarcodeFormat.QRCodeModel2, zxingcpp.BarcodeFormat.QRCodeModel1)
 
-Corners = NDArray[np.float64]  # (4, 2): x and y, in order around the code
+Corners = NDArray[np.floating[Any]]  # (4, 2): x and y, in order around the code
 
 
 class Reading(NamedTuple):

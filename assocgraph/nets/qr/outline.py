@@ -13,13 +13,21 @@ def size(corners: Corners) -> float:
 
 def holds(corners: Corners, point: Corners) -> bool:
     """Whether the point is inside."""
-    x, y = (corners - point).T
-    turns = x * y[[1, 2, 3, 0]] - y * x[[1, 2, 3, 0]]
-    return bool((turns > 0).all() or (turns < 0).all())
+    return bool(depths(corners[None], point)[0] > 0)
+
+
+def depths(outlines: Corners, point: Corners) -> Corners:
+    """How far inside each of (n, 4, 2) outlines the point is, in pixels; negative if outside."""
+    ends = (outlines - point) @ np.array([1, 1j])
+    nexts = ends[:, [1, 2, 3, 0]]
+    heights = (ends.conj() * nexts).imag / (abs(nexts - ends) + 1e-9)
+    return np.maximum(heights.min(axis=1), -heights.max(axis=1))
 
 
 def overlap(one: Corners, other: Corners) -> bool:
     """Whether either reaches well into the other."""
+    if (one.min(axis=0) > other.max(axis=0)).any() or (other.min(axis=0) > one.max(axis=0)).any():
+        return False
     return any(
         holds(outer, point)
         for outer, inner in ((one, other), (other, one))

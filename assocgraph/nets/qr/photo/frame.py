@@ -4,13 +4,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
-from assocgraph.nets.qr.grid import Soft
+from assocgraph.nets.qr.grid import UNSURE, Soft
 from assocgraph.nets.qr.photo.scene import Scene
 from assocgraph.nets.qr.photo.tones import centres, darkness
 from assocgraph.nets.qr.photo.warp import Box, Reals, Warp
-from assocgraph.nets.qr.symbol import layout
+from assocgraph.nets.qr.symbol import Bits, layout
 
 _TRUST = 0.6  # a fixed module is taken to be right 80% of the time
 _MARGIN = 2  # modules of quiet zone that are looked at
@@ -18,6 +18,7 @@ _MARGIN = 2  # modules of quiet zone that are looked at
 _BUSY_INSIDE = 0.15  # log odds for each one inside the frame,
 _BUSY_SHARE = 0.25  # beyond this share,
 _BUSY_AROUND = 0.5  # and against each one in the quiet zone
+_INK = 0.4  # against each module of ink that touches the frame from outside
 
 
 class Frame(NamedTuple):
@@ -30,8 +31,8 @@ class Frame(NamedTuple):
 def frames_near(scene: Scene, warp: Warp, seen: Box) -> list[Frame]:
     """For each size of code that ``seen`` could be a good part of, its best place. Best first."""
     width, height = seen.right - seen.left, seen.bottom - seen.top
-    longest = min(177, max(width, height))
-    sides = [side for side in range(21, 178, 4) if 0.7 * longest - 12 < side < 1.2 * longest + 10]
+    shortest, longest = sorted([min(177, width), min(177, height)])
+    sides = [side for side in range(21, 178, 4) if 0.7 * shortest - 12 < side < 1.2 * longest + 10]
     across, down = (max(0, sides[-1] - each) + _MARGIN for each in (width, height))
     window = Box(seen.left - across, seen.top - down, seen.right + across, seen.bottom + down)
     return _frames(darkness(*centres(scene, warp, window)), window, sides)
@@ -50,9 +51,11 @@ def score_of(scene: Scene, warp: Warp, box: Box) -> float:
 def _frames(soft: Soft, window: Box, sides: list[int]) -> list[Frame]:
     shape = [fft.next_fast_len(each, True) for each in soft.shape]
     # log(1 + trust * soft * sign) is a part that is odd in the sign plus a part that is even.
-    parts = np.array([np.arctanh(_TRUST * soft), np.log1p(-((_TRUST * soft) ** 2)) / 2])
+    trusted = _TRUST * soft * ~_flat(soft)
+    parts = np.array([np.arctanh(trusted), np.log1p(-(trusted**2)) / 2])
     spectra = fft.rfft2(parts[:, None, _MARGIN:, _MARGIN:].astype(np.float32), shape)
-    busy = _busy(soft)
+    busy = _table(_busy(soft))
+    inks = [_table(np.maximum(sign * soft, 0)) for sign in (1, -1)]
     found = []
     for side in sides:
         inside = _sums(busy, side)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
@@ -60,7 +63,11 @@ def _frames(soft: Soft, window: Box, sides: list[int]) -> list[Frame]:
         rows, columns = inside.shape
         sums = fft.irfft2(spectra * fft.rfft2(_signs(side), shape).conj(), shape)
         odd, even = sums[:, :, :rows, :columns]
-        scores = (abs(odd) + even).max(axis=0)  # abs: the code may be light on dark
+        # The code may be light on dark. Either way, there is no ink just outside it.
+        dark, light = (
+            _sums(ink, side + 2)[1:-1, 1:-1] - _sums(ink, side)[2:-2, 2:-2] for ink in inks
+        )
+        scores = (np.maximum(odd - _INK * dark, -odd - _INK * light) + even).max(axis=0)
         scores += _BUSY_INSIDE * (inside - _BUSY_SHARE * side**2) - _BUSY_AROUND * around
         row, column = divmod(int(scores.argmax()), columns)
         left, top = window.left + column + _MARGIN, window.top + row + _MARGIN
@@ -79,15 +86,27 @@ def _signs(side: int) -> Reals:
 
 
 def _busy(soft: Soft) -> Reals:
-    """Summed-area table of how much each module differs from its neighbours both ways: 0 to 1.
+    """How much each module differs from its neighbours both ways: 0 to 1.
 
     A straight border, such as a code's own outline or the edge of its label, counts for nothing.
     """
     padded = np.pad(soft, 1, mode="edge")
     across = np.maximum(-soft * padded[1:-1, 2:], -soft * padded[1:-1, :-2])
     down = np.maximum(-soft * padded[2:, 1:-1], -soft * padded[:-2, 1:-1])
-    busy = np.clip(2 * np.minimum(across, down), 0, 1)
-    return np.pad(busy.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+    return np.clip(2 * np.minimum(across, down), 0, 1)
+
+
+def _flat(soft: Soft) -> Bits:
+    """Where 4 × 4 modules have one tone: a blot, a tear or bare paper, and no finder pattern."""
+    tones = np.array([soft > -UNSURE, soft < UNSURE])
+    return ndimage.grey_opening(tones, size=(1, 4, 4)).any(axis=0)
+
+
+def _table(values: Reals) -> Reals:
+    """The summed-area table."""
+    table = np.zeros((values.shape[0] + 1, values.shape[1] + 1))
+    table[1:, 1:] = values.cumsum(axis=0).cumsum(axis=1)
+    return table
 
 
 def _sums(table: Reals, side: int) -> Reals:

@@ -117,7 +117,7 @@ def settle(
 
 
 def _holds_data(scene: Scene, warp: Warp, box: Box) -> bool:
-    """Whether the cells are as mixed as a code's. Tiles, JPEG blocks and checks are lattices too."""
+    """Whether the cells are as mixed as a code's. Tiles and JPEG blocks are lattices too."""
     greys = scene.sample(warp, box, 1)[0]
     greys -= ndimage.uniform_filter(greys, 9)
     power = float(np.mean(greys**2)) + 1e-6

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from assocgraph.nets.base import CLEANED
 from assocgraph.nets.qr.decode import Corners, sweep_zxing
-from assocgraph.nets.qr.outline import coincide, holds, overlap
+from assocgraph.nets.qr.outline import coincide, depths, overlap
 from assocgraph.nets.qr.photo import place
 from assocgraph.nets.qr.photo.finders import Finder, find_finders, triples
 from assocgraph.nets.qr.photo.place import Place
@@ -90,7 +91,7 @@ class Search:
         self._renew()
         for corners in outlines:
             centre = corners.mean(axis=0)
-            if self._is_open(centre) and self._is_unread(*(0.6 * corners + 0.4 * centre)):
+            if self._is_open(centre) and all(map(self._is_unread, 0.6 * corners + 0.4 * centre)):
                 self._try(place.from_corners(self._scene, corners), centre)
 
     def _follow_finders(self, finders: list[Finder], below: float = 2.0) -> None:
@@ -112,8 +113,10 @@ class Search:
         self._renew()
         tried = np.zeros((0, 3))
         for hint in hints:
+            if not self._is_open(hint.centre, 16 * hint.scale):
+                continue
             near = np.hypot(*(tried[:, :2] - hint.centre).T) < 30 * hint.scale
-            if (near & (tried[:, 2] == hint.scale)).any() or not self._is_open(hint.centre):
+            if (near & (tried[:, 2] == hint.scale)).any():
                 continue
             self._scene.effort += 2000
             if patch := hint.patch():
@@ -137,24 +140,26 @@ class Search:
         )
 
     def _renew(self) -> None:
-        patience = _GLANCE if self._has_enough() else _PATIENCE * (4 if self._thorough else 1)
+        patience = _GLANCE if self._has_enough() else _PATIENCE * (2 if self._thorough else 1)
         self._give_up = self._scene.effort + patience
 
-    def _around(self, point: Reals) -> list[_Damaged]:
-        return [each for each in self._damaged if holds(each.best.corners, point)]
+    def _around(self, point: Reals, reach: float = 0.0) -> list[_Damaged]:
+        outlines = np.array([each.best.corners for each in self._damaged]).reshape(-1, 4, 2)
+        return list(compress(self._damaged, depths(outlines, point) > -reach))
 
     def _is_taken(self, point: Reals) -> bool:
         return any(each.best.is_sure() for each in self._around(point))
 
-    def _is_unread(self, *points: Reals) -> bool:
-        return not any(holds(each.corners, point) for each in self._read for point in points)
+    def _is_unread(self, point: Reals, reach: float = 0.0) -> bool:
+        outlines = np.array([each.corners for each in self._read]).reshape(-1, 4, 2)
+        return not (depths(outlines, point) > -reach).any()
 
-    def _is_open(self, point: Reals) -> bool:
-        """Whether a clue at this point is still worth following."""
+    def _is_open(self, point: Reals, reach: float = 0.0) -> bool:
+        """Whether a clue that covers ``reach`` pixels around this point is worth following."""
         return (
             self._scene.effort < self._give_up
-            and self._is_unread(point)
-            and not any(each.is_settled() for each in self._around(point))
+            and self._is_unread(point, reach)
+            and not any(each.is_settled() for each in self._around(point, reach))
         )
 
     def _try(self, places: Iterable[Place], clue: Reals) -> None:
