@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 from benchmarks import fashion
-from PIL import Image, ImageDraw, ImageEnhance, ImageFilter
+from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageFont
 
 from assocgraph import AssocGraphError, Memory, learning
 from assocgraph.nets.image import ImageNet
@@ -61,6 +61,10 @@ DAMAGE = {
     "top black": lambda image: painted(image, (0, 0, 1, 0.5), "black"),
     "right red": lambda image: painted(image, (0.5, 0, 1, 1), "red"),
     "middle white": lambda image: painted(image, (0.2, 0.3, 0.7, 0.8), "white"),
+    "small blot": lambda image: painted(image, (0.4, 0.4, 0.58, 0.58), "black"),
+    "torn, then noisy": lambda image: np.random.default_rng(0).normal(
+        painted(image, (0, 0, 0.5, 1), "grey"), 10
+    ),
 }
 SCENES = [scene(seed) for seed in range(16)]
 
@@ -129,6 +133,28 @@ def test_pictures_that_differ_only_in_the_missing_part_are_ambiguous():
     ball = ball_of([SCENES[0], twin])
     assert [ball.identify(image).label for image in (SCENES[0], twin)] == ["0", "1"]
     assert ball.identify(DAMAGE["top black"](twin)).reason == "ambiguous"
+
+
+def written(text, size=(100, 100), height=80):
+    image, font = Image.new("L", size, 255), ImageFont.load_default(height)
+    ImageDraw.Draw(image).text((size[0] / 2, size[1] / 2), text, font=font, anchor="mm")
+    return image
+
+
+@pytest.mark.parametrize("damage", ["none", "blurred"])
+def test_a_drawing_is_not_taken_for_one_with_more_strokes(damage):
+    ball = ball_of([written(letter) for letter in "MERQ"])
+    matches = ball.identify_many(DAMAGE[damage](written(letter)) for letter in "MERQVFPO")
+    assert [match.label for match in matches] == [*"0123", *[None] * 4]
+    assert not ball_of([written("h")]).identify(written("n"))
+
+
+@pytest.mark.parametrize("damage", ["none", "jpeg", "noisy", "peppered"])
+def test_another_serial_number_is_a_stranger(damage):
+    plates = [written(f"Pump {100 + n}", (200, 100), 40).convert("RGB") for n in range(10)]
+    matches = ball_of(plates[::2], size=(128, 64)).identify_many(map(DAMAGE[damage], plates))
+    assert [match.label for match in matches[::2]] == [*"01234"]
+    assert not any(matches[1::2])
 
 
 def test_noise_and_negatives_are_strangers():

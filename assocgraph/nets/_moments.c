@@ -13,7 +13,7 @@
 #define TILE 32        /* pictures that meet every cue while they are in the cache */
 #define SPAN 32768     /* pixels whose products fit 31 bits */
 #define MOST_CELLS 768 /* cells whose products are exact in single precision */
-#define TEAM 4
+#define TEAM 6         /* cues whose sums fill the registers */
 
 /* A score's bits above a row's: the better picture has the larger key; of equals, the earlier. */
 typedef int64_t Key;
@@ -77,8 +77,9 @@ INLINE void scan(const Scan *job) {
                 if (pick && at + 2 < count)
                     for (Py_ssize_t i = 0; i < Py_MIN(job->width, 1024); i += 64)
                         PREFETCH(job->rows + pick[2] * job->width + i);
-                if (job->cue_totals[2 * each] < job->length) compare(job, each, pick ? *pick : at, 1);
-                else compare(job, each, pick ? *pick : at, 0);
+                const Py_ssize_t row = pick ? *pick : at;
+                if (job->cue_totals[2 * each] < job->length) compare(job, each, row, 1);
+                else compare(job, each, row, 0);
             }
 }
 

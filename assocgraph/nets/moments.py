@@ -22,7 +22,7 @@ except ImportError:
 LEVEL = 2  # the widest instructions allowed, where the processor has them: 1 AVX2, 2 AVX-512
 LINE = 64  # rows are padded with zeros to a multiple of this: whole vector registers
 TILE = 32  # pictures in a tile
-_TEAM = 4  # cues that the compiled survey takes at a time
+_TEAM = 6  # cues that the compiled survey takes at a time
 _SPAN = 1024  # pixels whose products are exact in single precision
 _BLOCK = 256  # pictures converted at a time: whole tiles
 _SCORES = 1 << 22  # scores held at a time

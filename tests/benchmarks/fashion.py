@@ -9,6 +9,7 @@ import gzip
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -106,11 +107,31 @@ def accuracy(count=1000, folder=FOLDER, with_peers=True):
     return missed + ["unlearned pictures"] * (taken > len(unlearned) / 100)
 
 
+def sketches(count=200, folder=FOLDER):
+    """Print how often the search by sketches gives the answer of a search of every picture."""
+    rng = np.random.default_rng(0)
+    pictures = read("train", folder)
+    some = np.concatenate([rng.choice(pictures, count // 2), read("t10k", folder)[: count // 2]])
+    ball, cues = learned(pictures), np.concatenate([cues for _, cues in damaged(some, rng)])
+    quick = ball.identify_many(cues)
+    with mock.patch("assocgraph.nets.image.index.LARGE", len(pictures)):
+        pairs = list(zip(quick, ball.identify_many(cues), strict=True))
+    names = np.mean([one.label == other.label for one, other in pairs])
+    first, five = (
+        np.mean([a.candidates[:n] == b.candidates[:n] for a, b in pairs]) for n in (1, 5)
+    )
+    print(
+        f"{len(cues):,} cues, half of them strangers, agree with a full search: {names:.2%} in the "
+        f"name, {first:.2%} in the first candidate, {five:.2%} in all five"
+    )
+
+
 def speed(folder=FOLDER, count=512, rounds=5):
     """Print and give ``{"single": ratio, "batch": ratio}``: FAISS's time over ours.
 
     Both get one thread and the same cues, an equal mix of the kinds in ``damaged``. Ours is the
     whole call; FAISS's is the search alone. Each takes its least CPU time over the rounds.
+    Strangers, which are searched in several readings, are timed too, but only printed.
     """
     import faiss
     from threadpoolctl import threadpool_limits
@@ -121,25 +142,31 @@ def speed(folder=FOLDER, count=512, rounds=5):
     index.add(unit(pictures))
     kinds = [cues for _, cues in damaged(rng.choice(pictures, count), rng)]
     cues = np.array([kinds[at % len(kinds)][at] for at in range(count)])
-    queries, few = unit(cues), 4 * len(kinds)
+    with threadpool_limits(1):
+        ratios = _race("damaged cues", ball, index, cues, rounds)
+        _race("strangers", ball, index, read("t10k", folder)[: count // 2], rounds)
+    return ratios
+
+
+def _race(title, ball, index, cues, rounds):
+    queries, few = unit(cues), 30
     jobs = {
         "single": (
             few,
             lambda: [ball.identify(cue) for cue in cues[:few]],
             lambda: [index.search(query[None], 5) for query in queries[:few]],
         ),
-        "batch": (count, lambda: ball.identify_many(cues), lambda: index.search(queries, 5)),
+        "batch": (len(cues), lambda: ball.identify_many(cues), lambda: index.search(queries, 5)),
     }
     ratios = {}
-    with threadpool_limits(1):
-        for name, (calls, *sides) in jobs.items():
-            times = [[_seconds(side) for side in sides] for _ in range(rounds)]
-            ours, theirs = np.min(times, axis=0) * 1000 / calls
-            ratios[name] = float(theirs / ours)
-            print(
-                f"identify among {len(ball):,} pictures, {name}: {ours:.2f} ms a cue, "
-                f"FAISS IndexFlatIP {theirs:.2f} ms, {ratios[name]:.1f}×"
-            )
+    for name, (calls, *sides) in jobs.items():
+        times = [[_seconds(side) for side in sides] for _ in range(rounds)]
+        ours, theirs = np.min(times, axis=0) * 1000 / calls
+        ratios[name] = float(theirs / ours)
+        print(
+            f"{title} among {len(ball):,} pictures, {name}: {ours:.2f} ms a cue, "
+            f"FAISS IndexFlatIP {theirs:.2f} ms, {ratios[name]:.2f}×"
+        )
     return ratios
 
 
@@ -151,15 +178,17 @@ def _seconds(job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--only", choices=["accuracy", "speed"])
+    parser.add_argument("--only", choices=["accuracy", "sketches", "speed"])
     parser.add_argument("--cues", type=int, default=1000, help="for each kind of damage")
     parser.add_argument("--no-peers", action="store_true", help="skip cosine and Hopfield")
     parser.add_argument("--folder", type=Path, default=FOLDER, help="of the idx3-ubyte.gz files")
     args = parser.parse_args()
     missed = []
-    if args.only != "speed":
+    if args.only in (None, "accuracy"):
         missed += accuracy(args.cues, args.folder, not args.no_peers)
-    if args.only != "accuracy":
+    if args.only in (None, "sketches"):
+        sketches(folder=args.folder)
+    if args.only in (None, "speed"):
         ratios = speed(args.folder)
         missed += [name for name, least in (("single", 2), ("batch", 1)) if ratios[name] < least]
     if missed:

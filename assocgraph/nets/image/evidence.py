@@ -33,6 +33,7 @@ CLUMP_PIXELS = 6.5  # the same where there is salt and pepper, which clumps by c
 
 SURE = 2.5  # standard errors, in the test for structure
 APART = 3.0  # standard errors, in the test against rivals
+DRIFT = 0.15  # the most of the way to its rivals' mean that a copy is shown to lie
 CHANCE = 1e-4  # how often noise may correlate this well with some picture of the ball
 CLOSE = 0.01  # the unexplained share of a close fit
 ROUNDING = 1 / 12  # the variance of rounding to whole tones: no cue is cleaner than this
@@ -129,6 +130,7 @@ def _test_rivals(samples: Samples, basis: Floats, fitted: Floats) -> Findings:
         tests.append(drift + doubt + 1e-6 < halfway)
     apart = (tests[0] & tests[1] | ~rivals).all(axis=1)
     towards_crowd = (drift > doubt + 1e-6)[:, 0]
+    apart &= ~(towards_crowd & (drift > 2 * DRIFT * halfway)[:, 0])
     return np.where(apart, _MATCHED, np.where(towards_crowd, _STRANGER, _AMBIGUOUS))
 
 

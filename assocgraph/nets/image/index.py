@@ -14,7 +14,7 @@ from assocgraph.nets.image.sketches import Sketches
 from assocgraph.nets.rows import Rows
 
 LARGE = 4096  # more pictures than this are searched by their sketches first
-NEAR = 192  # pictures that the sketches choose for comparing in full
+NEAR = 192, 1536  # pictures that the sketches choose for comparing in full, at each attempt
 _BLOCK = 1 << 19  # pixels converted at a time
 
 
@@ -53,13 +53,15 @@ class Bank:
         scan = partial(moments.scan, self.rows.array, self.totals.array)
         best = np.empty((len(cues), min(keep, len(self))), np.int64)
         unsettled = np.ones(len(cues), bool)
-        if len(self) > LARGE:
-            places, near = self.sketches.nearest(pixels, known, NEAR)
+        places = np.arange(len(cues) if len(self) > LARGE else 0)
+        for count in NEAR:
+            if not places.size:
+                break
+            usable, near = self.sketches.nearest(pixels[places], known[places], count)
+            places = places[usable]
             best[places] = scan(flat[places], masks[places], keep, np.sort(near))
-            # Sketches are trusted only where they foretold the order of the full pictures.
-            ranks = (best[places, :16, None] == near[:, None]).argmax(axis=2)
-            late = (ranks[:, 0] > NEAR / 4) | (ranks[:, 1] > NEAR / 2)
-            unsettled[places] = late | (ranks.mean(axis=1) > NEAR / 3)
+            unsettled[places] = ~_foretold(best[places], near)
+            places = places[unsettled[places]]
         if unsettled.any():
             best[unsettled] = scan(flat[unsettled], masks[unsettled], keep)
         return best
@@ -112,6 +114,12 @@ class PictureIndex:
         ids = np.concatenate([bank.ids.array for bank in banks])
         order = np.argsort(ids, kind="stable")
         return ids[order], np.concatenate([bank.outputs(rule, cue) for bank in banks])[order]
+
+
+def _foretold(best: NDArray[np.int64], near: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether the best came early among the ``near``, so that none is likely to lie beyond."""
+    ranks = (best[:, :8, None] == near[:, None]).argmax(axis=2) / near.shape[1]
+    return (ranks[:, 0] < 1 / 4) & (ranks[:, 1] < 1 / 2) & (ranks.mean(axis=1) < 1 / 4)
 
 
 def _bytes(values: NDArray[Any]) -> Bytes:

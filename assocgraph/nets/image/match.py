@@ -1,7 +1,7 @@
 """The robust rule: search a ball with each reading of a cue until one names a neuron."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from assocgraph.nets import base
 from assocgraph.nets.base import Verdict
 from assocgraph.nets.image.evidence import weigh
 from assocgraph.nets.image.fit import Plate, resize, stretch
-from assocgraph.nets.image.flat import readings
+from assocgraph.nets.image.flat import Flatness, look_over, readings
 from assocgraph.nets.image.index import Bank, PictureIndex
 
-SHORTLIST = 16
+SHORTLIST = 8
 LONGLIST = 64  # for a cue smaller than the net, whose blur favours smooth pictures in the scan
-_WEIGHED = 1 << 18  # pixels of shortlisted pictures at a time, which stay in the cache
+_WEIGHED = 1 << 19  # pixels of shortlisted pictures at a time, which stay in the cache
+
+Key = TypeVar("Key")
 
 
 class _Search(NamedTuple):
@@ -27,12 +29,13 @@ class _Search(NamedTuple):
 def identify(cues: Sequence[Plate], index: PictureIndex) -> list[Verdict]:
     """The cues advance together, so that each round reads the ball once for all of them."""
     verdicts = [Verdict(base.BLANK)] * len(cues)
-    plans = {at: _plan(cue, index) for at, cue in enumerate(cues)}
+    plans = {}
+    for places in _grouped({at: cue.values.shape for at, cue in enumerate(cues)}).values():
+        for at, flatness in zip(places, look_over([cues[at] for at in places]), strict=True):
+            plans[at] = _plan(cues[at], flatness, index)
     while searches := {at: step for at, plan in plans.items() if (step := next(plan, None))}:
-        groups: dict[tuple[tuple[Bank, ...], bool], list[int]] = {}
-        for at, (reading, banks) in searches.items():
-            groups.setdefault((banks, reading.size == index.size), []).append(at)
-        for (banks, _), places in groups.items():
+        kinds = {at: (banks, cue.size == index.size) for at, (cue, banks) in searches.items()}
+        for (banks, _), places in _grouped(kinds).items():
             found = _search([searches[at].reading for at in places], banks, index)
             for at, verdict in zip(places, found, strict=True):
                 verdicts[at] = max(verdicts[at], verdict, key=_worth)
@@ -40,18 +43,26 @@ def identify(cues: Sequence[Plate], index: PictureIndex) -> list[Verdict]:
     return verdicts
 
 
-def _plan(cue: Plate, index: PictureIndex) -> Iterator[_Search]:
+def _grouped(keys: dict[int, Key]) -> dict[Key, list[int]]:
+    groups: dict[Key, list[int]] = {}
+    for at, key in keys.items():
+        groups.setdefault(key, []).append(at)
+    return groups
+
+
+def _plan(cue: Plate, flatness: Flatness, index: PictureIndex) -> Iterator[_Search]:
     """Colour is tried against colour and grey against grey; then across, by lightness alone."""
-    if _is_blank(cue):
+    blank, tolerance, band = flatness
+    if blank:
         return
     own, other = (index.colour, index.grey) if cue.coloured else (index.grey, index.faded)
     if len(own):
-        for reading in readings(cue):
+        for reading in readings(cue, tolerance, band):
             if reading is cue or not _is_blank(reading):
                 yield _Search(reading, (own,))
     if len(other):
         rivals = index.faded if cue.coloured else index.grey
-        for reading in readings(cue.faded()):
+        for reading in readings(cue.faded(), tolerance, band):
             if not _is_blank(reading):
                 yield _Search(reading, (other, rivals))
 

@@ -30,13 +30,15 @@ class Sketches:
         self._tiles.array[places // TILE, :, places % TILE] = self._means(pictures)
 
     def nearest(self, cues: Bytes, known: Mask, keep: int) -> tuple[NDArray[np.intp], Whole]:
-        """Which cues cover enough whole cells, and for those the nearest rows, best first."""
-        whole = self._sums(known) == self._area
-        cells = whole.sum(axis=1)
+        """Which cues have a telling sketch, and for those the nearest rows, best first."""
+        means, whole = self._means(cues), self._sums(known) == self._area
         enough = np.maximum(FEWEST_CELLS, known.sum(axis=(1, 2)) / self._area / 3)
-        usable = np.flatnonzero(cells >= enough)
-        means, masks = self._means(cues)[usable], np.tile(whole[usable], self._channels)
-        return usable, moments.survey(self._tiles.array, self._count, means, masks, keep)
+        masks = np.tile(whole, self._channels)
+        # A sketch of white noise keeps 1 / area of its variance; one of fine detail keeps less.
+        least = 0.8 / self._area * _variances(cues, known[:, None])
+        usable = np.flatnonzero((whole.sum(axis=1) >= enough) & (_variances(means, masks) > least))
+        tiles = self._tiles.array
+        return usable, moments.survey(tiles, self._count, means[usable], masks[usable], keep)
 
     def _means(self, pictures: Bytes) -> Bytes:
         return ((self._sums(pictures) + self._area // 2) // self._area).astype(np.uint8)
@@ -48,3 +50,10 @@ class Sketches:
         strips = pixels.reshape(*pixels.shape[:-2], -1, down, pixels.shape[-1]).sum(-2, np.uint32)
         sums = sum((strips[..., at::across] for at in range(1, across)), strips[..., ::across])
         return sums.reshape(len(pictures), -1)
+
+
+def _variances(pictures: Bytes, known: Mask) -> NDArray[np.float64]:
+    """Of each picture's known pixels."""
+    rows = (pictures * known).reshape(len(known), -1).astype(np.float64)
+    counts = np.maximum(known.reshape(len(known), -1).sum(axis=1), 1) * (pictures.size / known.size)
+    return np.vecdot(rows, rows) / counts - (rows.sum(axis=1) / counts) ** 2
