@@ -25,7 +25,7 @@ def ball(request, memory, monkeypatch):
     elif decode.decoder_name() != "pyzbar":
         pytest.skip("libzbar is absent")
     else:
-        monkeypatch.setattr(decode, "read_zxing", lambda *_, **__: [])
+        monkeypatch.setattr(decode, "read_zxing", lambda *_, **__: [])  # for read_drawn
         monkeypatch.setattr(look, "sweep_zxing", lambda *_, **__: ([], []))
     assert decode.decoder_name() == request.param
     return memory.add_ball("labels")

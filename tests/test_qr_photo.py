@@ -12,6 +12,7 @@ from PIL import Image
 
 from assocgraph import Memory
 from assocgraph.nets.qr import decode, match
+from assocgraph.nets.qr.symbol import LEVEL_L, blocks, layout
 from assocgraph.shelf import Shelf
 
 LABELS = [f"SN-{number:06}" for number in range(0, 2000, 2)]
@@ -170,6 +171,21 @@ def test_a_photo_is_learned_as_printed(memory, rng, monkeypatch, libzbar):
     assert (neuron.label, neuron.text) == (LABEL, LABEL)
     assert np.array_equal(neuron.image, camera.drawn(code))
     assert ball.identify(damaged).label == LABEL
+
+
+@pytest.mark.parametrize("photographed", [False, True])
+def test_flat_data_is_not_taken_for_a_blot(memory, rng, photographed):
+    """The bytes of this text cancel the mask, so half of the code is one black area."""
+    plan, (block,) = layout(4), blocks(4, LEVEL_L)
+    stream = int.from_bytes(np.packbits(~plan.masks[1])[block.data].tobytes())
+    data = (stream >> 4).to_bytes(len(block.data))[2:]
+    code = camera.printed(data, version=4, error_correction=LEVEL_L, mask_pattern=1)
+    assert code[14:20, 14:].max() == 0
+    picture = (
+        camera.photo(code, rng, size=(300, 300), pitch=5) if photographed else camera.drawn(code)
+    )
+    neuron = memory.add_ball("labels").learn("art", picture)
+    assert np.array_equal(neuron.image, camera.drawn(code))
 
 
 def test_only_a_photo_of_one_readable_code_is_learned(memory, rng):

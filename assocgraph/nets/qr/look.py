@@ -8,7 +8,7 @@ from PIL import Image
 from assocgraph.nets.base import CLEANED, DECODED
 from assocgraph.nets.qr.decode import Corners, read_zbar, sweep_zxing
 from assocgraph.nets.qr.outline import holds, overlap, reading_order, size
-from assocgraph.nets.qr.sighting import Sighting, restore
+from assocgraph.nets.qr.sighting import Sighting, Verbatim, restore
 from assocgraph.nets.qr.straight import straight_grid
 from assocgraph.nets.qr.symbol import Code
 from assocgraph.pictures import Picture
@@ -84,6 +84,10 @@ def _drawn(picture: Picture) -> tuple[Sighting | None, bool]:
     corners = np.array([[0.0, 0], [width, 0], [width, height], [0, height]])
     if read := restore(grid, corners, DECODED if grid.flat.all() else CLEANED):
         return read, True
+    if grid.agreement > 0.95 and grid.weight > 0.75 * len(grid.plan.fixed) and not grid.flat.all():
+        verbatim = Verbatim(modules)
+        if verbatim.is_whole() and (read := restore(verbatim, corners, DECODED)):
+            return read, True
     # Greys may be a shadow or a blur, which the search of a photo sees through.
     greys = np.count_nonzero(abs(abs(modules) - 0.4) < 0.25)
     return Sighting(corners, grids=(grid,)), bool(greys < 0.1 * modules.size)

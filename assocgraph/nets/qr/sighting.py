@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from assocgraph.nets.base import DECODED
-from assocgraph.nets.qr.decode import Corners, read_drawn
-from assocgraph.nets.qr.grid import Grid
+from assocgraph.nets.qr.decode import Corners, read_zxing
+from assocgraph.nets.qr.grid import Grid, Soft
 from assocgraph.nets.qr.symbol import Code, render
 
 
@@ -24,9 +24,23 @@ class Sighting:
     is_sure: bool = True
 
 
+class Verbatim(Grid):
+    """A grid whose flat areas count. Some codes have a picture drawn into their padding."""
+
+    def __init__(self, soft: Soft) -> None:
+        super().__init__(soft)
+        flat = soft.ravel()
+        self.flat = flat if flat @ self.flat > 0 else -flat
+
+    def is_whole(self) -> bool:
+        """Whether the fixed modules are all there, as they seldom are beside a true blot."""
+        dark = self.upright(self.poses[0])[self.plan.fixed] > 0
+        return bool((dark == self.plan.fixed_dark).mean() > 0.97)
+
+
 def restore(grid: Grid, corners: Corners, how: str) -> Sighting | None:
     """The sighting of a grid that error correction can restore, and that then reads."""
     code = grid.repair()
-    if code and (text := read_drawn(render(code.modules(), 3))):
-        return Sighting(corners, text, how, code)
+    if code and (found := read_zxing(render(code.modules(), 2), is_pure=True, try_downscale=False)):
+        return Sighting(corners, found[0].text, how, code)
     return None

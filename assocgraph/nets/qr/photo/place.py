@@ -15,15 +15,16 @@ from assocgraph.nets.qr.photo.frame import frames_near, score_of
 from assocgraph.nets.qr.photo.lattice import grow, settle
 from assocgraph.nets.qr.photo.scene import Scene
 from assocgraph.nets.qr.photo.texture import Patch
-from assocgraph.nets.qr.photo.tones import centres, darkness, sharpened
+from assocgraph.nets.qr.photo.tones import centres, darkness, plain_darkness, sharpened
 from assocgraph.nets.qr.photo.warp import Box, Reals, Ties, Warp
-from assocgraph.nets.qr.sighting import Sighting, restore
+from assocgraph.nets.qr.sighting import Sighting, Verbatim, restore
 from assocgraph.nets.qr.symbol import layout
 
 _SIDES = range(21, 178, 4)
 _SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 _LATTICE = 0.25  # Place.step that writing and other clutter stay below
 _FINDERS = 9.5  # Grid.z that they stay below
+_PLAIN = 11.5  # Grid.z that needs no other evidence: nearly three whole finder patterns
 _BOTH = 7.0  # Grid.z that other lattices, such as tiles and other kinds of code, stay below
 _LEAST_SEEN = 0.3  # of the modules that carry data
 _CLOSE_CALL = 10.0  # between the scores of frames
@@ -63,11 +64,12 @@ class Place:
         if self.step < _LATTICE and self.grid.z < _FINDERS:
             return False
         seen = np.count_nonzero(self.grid.flat) - self.grid.weight
-        return bool(seen >= _LEAST_SEEN * len(self.grid.plan.payload))
+        return bool(seen >= _LEAST_SEEN * len(self.grid.plan.payload)) or self.grid.z >= _PLAIN
 
     def is_sure(self) -> bool:
         """Whether what may be a code has the fixed modules of one, beyond chance."""
-        return self.grid.z >= _BOTH and self.grid.agreement >= 0.35
+        least = _BOTH if self.step >= _LATTICE else _PLAIN
+        return self.grid.z >= least and self.grid.agreement >= 0.35
 
     def is_at(self, other: "Place") -> bool:
         """Whether the two have the same modules, to within a third of one at the corners."""
@@ -88,10 +90,14 @@ class Place:
 
     def read(self) -> Sighting | None:
         """The code as printed, if error correction can restore it."""
-        if found := restore(self.grid, self.corners, CLEANED):
-            return found
-        others = (restore(grid, self.corners, CLEANED) for grid in self.grids[1:])
-        return next(filter(None, others), None)
+        found = (restore(grid, self.corners, CLEANED) for grid in self._readings())
+        return next(filter(None, found), None)
+
+    def _readings(self) -> Iterator[Grid]:
+        yield self.grid
+        yield from self.grids[1:]
+        if not self.grid.flat.all():
+            yield Verbatim(plain_darkness(*self._centres))
 
     @cached_property
     def _centres(self) -> tuple[Reals, Reals]:

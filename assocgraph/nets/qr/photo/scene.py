@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from assocgraph.nets.qr.photo.warp import Box, Reals, Warp
@@ -82,7 +82,8 @@ class Scene:
                 views.append(View(_even(part), origin * 2**level, 2.0**level))
         for origin, part in _parts(self.levels[0], _ENLARGED, tiles=4, count=4, gap=2):
             image = Image.fromarray(part)
-            larger = image.resize((2 * image.width, 2 * image.height), Image.Resampling.BICUBIC)
+            larger = image.resize((2 * image.width, 2 * image.height), Image.Resampling.LANCZOS)
+            larger = larger.filter(ImageFilter.UnsharpMask(2, 100, 0))
             views.append(View(_even(np.asarray(larger)), origin, 0.5))
         return views
 

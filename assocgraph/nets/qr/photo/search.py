@@ -27,7 +27,7 @@ _CLEAR_PATCH = 0.5  # the same for Hint.clearness and writing
 _MOST_FINDERS = 200  # that are tried in threes
 _TRIES = 5  # at one code that does not read
 _CRISP = 0.6  # Place.step above which another try will hardly do better
-_PLAIN = 9.0  # the same for Grid.z
+_FRAMED = 9.0  # the same for Grid.z
 _KEPT = 3  # places of one code
 
 
@@ -44,7 +44,7 @@ class _Damaged:
 
     def is_settled(self) -> bool:
         """Whether more tries would be wasted."""
-        return self.tries >= _TRIES or (self.best.step > _CRISP and self.best.grid.z > _PLAIN)
+        return self.tries >= _TRIES or (self.best.step > _CRISP and self.best.grid.z > _FRAMED)
 
     def add(self, new: Place) -> None:
         """Of two places that are nearly the same, only the better is kept."""

@@ -39,6 +39,12 @@ def darkness(greys: Reals, known: Reals, reach: float = 2.0) -> Soft:
     return np.clip((middle - greys) / np.maximum(half, 0.3 * max(usual, 1)), -1, 1) * known
 
 
+def plain_darkness(greys: Reals, known: Reals) -> Soft:
+    """The same against one ink and one paper for the whole code, so that flat areas count."""
+    ink, paper = np.quantile(greys, [0.1, 0.9])
+    return np.clip(2 * (ink + paper - 2 * greys) / (paper - ink + 1), -1, 1) * (known > 0.5)
+
+
 def sharpened(greys: Reals, known: Reals, amount: float) -> Reals:
     """Take back what blur has spilt into each module from the four beside it."""
     cross = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4
