@@ -56,6 +56,12 @@ def tear(pixels, share, rng, tone=WHITE, margin=16, edge=None):
     return torn
 
 
+def scribble(modules, share, rng):
+    """The modules with a square share of them replaced by random ones."""
+    covered = blot(np.zeros(modules.shape, bool), share, rng, True, margin=0)
+    return np.where(covered, rng.random(modules.shape) < 0.5, modules)
+
+
 def flipped_cue(text, share, rng):
     return draw(flip(printed(text), share, rng))
 
@@ -66,6 +72,10 @@ def blotted_cue(text, share, rng, tone=None):
 
 def torn_cue(text, share, rng):
     return tear(draw(printed(text)), share, rng)
+
+
+def scribbled_cue(text, share, rng):
+    return draw(scribble(printed(text), share, rng))
 
 
 def _word(number):

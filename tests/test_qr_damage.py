@@ -5,7 +5,20 @@ from functools import cache
 import numpy as np
 import pytest
 import qrcode
-from damage import BLACK, EDGES, GREY, SERIES, WHITE, blot, draw, flip, printed, series, tear
+from damage import (
+    BLACK,
+    EDGES,
+    GREY,
+    SERIES,
+    WHITE,
+    blot,
+    draw,
+    flip,
+    printed,
+    scribble,
+    series,
+    tear,
+)
 from PIL import Image
 
 from assocgraph import Memory
@@ -68,6 +81,10 @@ def test_clean_finders_do_not_vouch_for_the_rest(share):
         return draw(flip(modules, share, rng, among=layout(1).payload))
 
     assert_rates("serial", 10_000, damage, 60, 0.98 if share == 0.1 else 0)
+
+
+def test_a_scribble_over_the_check_bits_need_not_be_marked():
+    assert_rates("URLs", 1000, lambda modules, rng: draw(scribble(modules, 0.25, rng)), 80, 0.9)
 
 
 @pytest.mark.parametrize(("box", "border"), [(1, 0), (1, 4), (2, 1), (3, 2), (10, 4), (5, 15)])

@@ -14,7 +14,7 @@ from assocgraph.nets.qr import match
 from assocgraph.nets.qr.encode import encode
 from assocgraph.nets.qr.grid import UNSURE, Grid
 from assocgraph.nets.qr.index import CodeIndex
-from assocgraph.nets.qr.series import another_number_fits
+from assocgraph.nets.qr.series import another_number_fits, differ_only_in_number
 from assocgraph.nets.qr.symbol import BORDER, Code
 from assocgraph.nets.rows import Rows
 
@@ -144,6 +144,23 @@ def test_other_numbers_are_those_that_would_be_printed(scanner, form):
         answers.add(expected := np.count_nonzero(fits >= fits[row]) > 1)
         assert another_number_fits(group, row, cue) == expected
     assert answers == {True, False}
+
+
+@pytest.mark.parametrize(
+    ("form", "expected"),
+    [
+        ("bin-{:04d}", True),
+        ("BIN {:05d}/26", True),
+        ("{:07d}", True),
+        ("bin-{}", False),
+        ("bin-{:04x}", False),
+        ("BIN-{:04X}", False),
+        ("{0:04d}-{0:04d}", False),
+    ],
+)
+def test_a_ball_is_numbered_if_only_its_last_digits_vary(form, expected):
+    (group,) = index_of([form.format(i) for i in range(2000)]).groups.values()
+    assert differ_only_in_number(group, 1024) == expected
 
 
 @needs_kernel

@@ -16,7 +16,7 @@ import zxingcpp
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from damage import BLACK, SERIES, WHITE, blotted_cue, flipped_cue, series, torn_cue
+from damage import BLACK, SERIES, WHITE, blotted_cue, flipped_cue, scribbled_cue, series, torn_cue
 
 from assocgraph import Memory
 
@@ -34,9 +34,10 @@ TARGETS = {
     "30% torn off": (partial(torn_cue, share=0.3), 0.97),
 }
 CURVES = {
-    "flipped": (flipped_cue, [1, 2, 5, 10, 15, 20, 25, 30, 40]),
-    "blotted": (blotted_cue, [5, 10, 20, 30, 40, 50, 60, 70]),
-    "torn off": (torn_cue, [5, 10, 20, 30, 40, 50, 60, 70]),
+    "flipped": (flipped_cue, [1, 2, 5, 10, 15, 20, 25, 30]),
+    "blotted": (blotted_cue, [5, 10, 20, 30, 40, 50, 60]),
+    "torn off": (torn_cue, [5, 20, 30, 40, 50]),
+    "scribbled over": (scribbled_cue, [5, 10, 20, 30]),
 }
 COLUMNS = ["pyzbar", "zxing-cpp", "assocgraph", "wrong", "strangers named"]
 

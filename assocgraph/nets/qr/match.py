@@ -19,7 +19,7 @@ from assocgraph.learning import THETA
 from assocgraph.nets.base import AMBIGUOUS, CANDIDATES, MATCHED, TOO_DAMAGED, Verdict
 from assocgraph.nets.qr.grid import UNSURE, Grid, Pose, Soft
 from assocgraph.nets.qr.index import CodeIndex, Group
-from assocgraph.nets.qr.series import another_number_fits
+from assocgraph.nets.qr.series import another_number_fits, differ_only_in_number
 from assocgraph.nets.qr.symbol import BORDER, Bytes, blocks, data_bytes, layout
 
 SHORTLIST = 8
@@ -28,8 +28,12 @@ SHORTLIST = 8
 OVER_STRANGER = math.log(10)
 OVER_RUNNERS_UP = math.log(30)
 _CLOSE_CALL = math.log(100)  # within this of the odds needed, other serial numbers are tried too
+_NUMBERED = math.log(3)  # less is needed if those numbers are all the likely strangers
 _LEAST_NOISE = 0.1  # neurons are compared at no less, so a few bits cannot settle a close call
 _OTHER_BYTE = 0.05  # the chance that a stranger differs from its nearest label in a given byte
+_UNEVEN = math.log(4)  # the most that it counts if the data are noisier than the fixed modules
+_PATCHY = math.log(0.01)  # patchy damage gets little prior weight, so it lets in few strangers
+_SPARED_NOISE = 0.03
 
 
 @dataclass(eq=False)
@@ -128,22 +132,54 @@ def decide(fits: list[Fit], attempts: int = 1) -> Verdict:
 
 def beats_strangers(fit: Fit, needed: float) -> bool:
     """Whether the log odds of this neuron over a stranger reach ``needed``."""
-    group, rate = fit.group, fit.error_rate
-    split = data_bytes(group.version, group.level)
-    by_byte = np.log1p(fit.agree * (1 - 2 * rate)).reshape(-1, 8).sum(axis=1)
-    by_block = by_byte[_check_bytes(group.version, group.level)].sum(axis=1)
-    odds = -float(np.logaddexp.reduce(-by_block)) + fit.pose.log_share
-    # Whole bytes that disagree suggest another text rather than noise.
-    odds -= max(0.0, float(np.log1p(_OTHER_BYTE * np.expm1(-by_byte[:split])).sum()))
-    if odds < needed:
-        return False
-    if odds - math.log(len(group)) >= needed + _CLOSE_CALL:  # however many rivals it has
-        return True
+    group = fit.group
+    plain = needed + _CLOSE_CALL + math.log(len(group))  # enough, however many rivals it has
+    odds = _odds_if_scattered(fit)
+    if odds < plain:
+        odds = float(np.logaddexp(odds, _odds_if_patchy(fit) + _PATCHY))
+    if not needed - _NUMBERED <= odds < plain:
+        return odds >= plain
     soft = fit.grid.payload(fit.pose)
-    odds -= math.log(_rivals(fit, soft, split))
-    if odds < needed:
+    odds -= math.log(_rivals(fit, soft, data_bytes(group.version, group.level)))
+    if odds < needed - _NUMBERED or (odds < needed and not differ_only_in_number(group, fit.row)):
         return False
     return odds >= needed + _CLOSE_CALL or not another_number_fits(group, fit.row, soft)
+
+
+def _odds_if_scattered(fit: Fit) -> float:
+    """The evidence if every module is as likely to be wrong as any other."""
+    by_byte = _by_byte(fit, fit.error_rate)
+    data = by_byte[: data_bytes(fit.group.version, fit.group.level)]
+    # Whole bytes that disagree suggest another text rather than noise.
+    other_text = float(np.log1p(_OTHER_BYTE * np.expm1(-data)).sum())
+    return _in_check_bytes(fit, by_byte) - max(0.0, other_text) - _unevenness(fit)
+
+
+def _unevenness(fit: Fit) -> float:
+    """Data that fit worse than the fixed modules suggest another text, unless those were spared."""
+    fixed, data = fit.grid.error_rate, fit.error_rate
+    if fixed < 2 * _SPARED_NOISE:
+        return 0.0
+    bits = float(np.count_nonzero(fit.agree[: 8 * data_bytes(fit.group.version, fit.group.level)]))
+    samples = bits * fit.grid.weight / (bits + fit.grid.weight + 1)
+    mean = (fixed + data) / 2
+    return min(samples * (data - fixed) ** 2 / (2 * mean * (1 - mean)), _UNEVEN)
+
+
+def _odds_if_patchy(fit: Fit) -> float:
+    """The evidence if a scribble or a sticker has made half the bytes random, and spared the rest."""
+    return _in_check_bytes(fit, np.logaddexp(_by_byte(fit, _SPARED_NOISE), 0) - math.log(2))
+
+
+def _by_byte(fit: Fit, rate: float) -> Soft:
+    """For each codeword, the log odds of the stored one at this error rate over random bits."""
+    return np.log1p(fit.agree * (1 - 2 * rate)).reshape(-1, 8).sum(axis=1)
+
+
+def _in_check_bytes(fit: Fit, by_byte: Soft) -> float:
+    """A stranger may differ in one block only, so the weakest block counts most."""
+    by_block = by_byte[_check_bytes(fit.group.version, fit.group.level)].sum(axis=1)
+    return fit.pose.log_share - float(np.logaddexp.reduce(-by_block))
 
 
 def _noise(grid: Grid) -> float:

@@ -15,7 +15,7 @@ from assocgraph.nets.hamming import BitStrings
 from assocgraph.nets.qr.grid import UNSURE, Soft
 from assocgraph.nets.qr.index import Group
 from assocgraph.nets.qr.reed_solomon import with_checks
-from assocgraph.nets.qr.symbol import Bits, Bytes, blocks
+from assocgraph.nets.qr.symbol import Bits, Bytes, blocks, data_bytes
 
 DIGITS = 5  # with more, some number fits any badly damaged cue by chance
 # For each mode: the base, the value of "0", and the width of a field of 1, 2, ... characters.
@@ -50,6 +50,15 @@ def another_number_fits(group: Group, row: int, soft: Soft) -> bool:
     queries = np.stack([cues, np.broadcast_to(known[touched], cues.shape)], axis=1)
     distance = int(np.bitwise_count(wrong & known)[touched].sum())
     return bool(numbers.histogram(queries, distance).sum() > 1)  # one is the code itself
+
+
+def differ_only_in_number(group: Group, row: int) -> bool:
+    """Whether the group's codes differ in no data bit but those that the serial number sets."""
+    changes = _changes(group, group.codewords.array[row])
+    if not changes:
+        return False
+    others = group.varies & ~np.bitwise_or.reduce(np.concatenate(changes))
+    return not others[: data_bytes(group.version, group.level)].any()
 
 
 def _combined(changes: list[Bytes], touched: Bits) -> Bytes:
