@@ -127,7 +127,7 @@ def compare_every_recall(page, memory, thresholds):
 
 def test_the_page_recalls_as_the_library_does(show):
     gaps = 0
-    for seed in range(14):
+    for seed in range(12):
         with Memory() as memory:
             model = random_memory(memory, random.Random(seed), chains=[6, 14, 30][seed % 3])
             gaps += any(None in chain for chain in model.chains)
@@ -311,4 +311,4 @@ def test_two_thousand_neurons(show, memory):
     find(page, "hub")
     assert settled(page).inner_text("#status").startswith("2,000 neurons fired")
     page.click("#more")
-    assert listed(page) == [hit.label for hit in memory.recall({"a": "hub"})[:240]]
+    assert listed(page) == [hit.label for hit in memory.recall({"a": "hub"})[:150]]

@@ -14,6 +14,7 @@ from model import contents, random_memory
 
 from assocgraph import AssocGraphError, Memory, export
 from assocgraph.export import graphs
+from assocgraph.text import nfc
 
 READERS = {
     "graphml": nx.read_graphml,
@@ -54,7 +55,7 @@ def read_dot(path):
     )
     assert (done.returncode, done.stderr) == (0, b"")
     told, graph = json.loads(done.stdout), nx.DiGraph()
-    nodes = [each for each in told.get("objects", []) if not each["name"].startswith("cluster")]
+    nodes = [each for each in told.get("objects", []) if not each["name"].startswith("ball_")]
     for each in sorted(nodes, key=lambda each: int(each["name"][1:])):
         graph.add_node(each["_gvid"], **{key: value for key, value in each.items() if value})
     for each in told.get("edges", []):
@@ -88,6 +89,20 @@ def test_a_memory_reads_back(memory, path, seed):
 def test_any_label_reads_back(memory, path):
     learn_awkward(memory)
     assert shape(read_back(memory, path)) == contents(memory)
+
+
+def test_any_name_of_a_ball_reads_back(memory, path):
+    for names in (AWKWARD[:15], AWKWARD[15:]):
+        memory.learn(dict.fromkeys(names, "x"))
+        graph = read_back(memory, path, balls=names)
+        assert [ball for ball, _ in graph] == [nfc(name) for name in names]
+
+
+@pytest.mark.parametrize("seed", [9, 27, 491, 657, 683])  # Graphviz 2.43 fails on these in clusters
+def test_graphviz_lays_out_tangled_memories(memory, tmp_path, seed):
+    rng = random.Random(seed)
+    model = random_memory(memory, rng, rng.choice([3, 8, 14, 40]))
+    assert shape(read_back(memory, tmp_path / "out.dot")) == (model.nodes, model.weights)
 
 
 def test_xml_changes_only_what_it_cannot_hold(memory, tmp_path):

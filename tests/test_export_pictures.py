@@ -94,7 +94,7 @@ def test_a_tree_has_no_crossings(memory, seed):
 
 
 def test_the_paper_has_few_crossings(paper):
-    assert crossings(paper) <= 2
+    assert crossings(paper) <= 1
 
 
 @pytest.mark.parametrize("seed", range(5))

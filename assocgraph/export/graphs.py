@@ -8,7 +8,8 @@ from urllib.parse import quote
 
 import numpy as np
 
-from assocgraph.export.layout import lay_out
+from assocgraph.export.layout import is_weighed, lay_out
+from assocgraph.export.layout.order import chain_order
 from assocgraph.export.network import Network, css
 from assocgraph.export.style import figure, tint
 from assocgraph.text import printable
@@ -20,6 +21,7 @@ _XML_MARKS = re.compile('[&<>"\t\n\r\x85\u2028]')
 _XML_NAMES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
 _DOT_PIECE = 2_000  # characters; Graphviz's scanner gives up at 16,384 bytes in one string
 _DOT_LABEL = 80
+_DOT_KEYED = 20  # balls
 
 
 def graphml(network: Network, vectors: bool) -> Iterator[str]:
@@ -78,27 +80,38 @@ def node_link(network: Network, vectors: bool) -> Iterator[str]:
 
 
 def dot(network: Network, vectors: bool) -> Iterator[str]:
-    yield "digraph memory {\n"
-    yield 'graph [rankdir=LR, ranksep=0.7, nodesep=0.15, fontname="Helvetica", style=rounded];\n'
+    """A key names the balls. As clusters, they would make Graphviz fail on some graphs."""
+    key = "&#160;".join(
+        f'<font color="{css(ball.colour)}">{xml(_dot_text(ball.name, "&"))}&#160;</font>'
+        for ball in network.balls[:_DOT_KEYED]
+    )
+    yield f"digraph memory {{\nlabel=<{key}&#160;>;\n"
+    yield 'graph [rankdir=LR, ranksep=0.7, nodesep=0.15, fontname="Helvetica", labelloc=t];\n'
     yield 'node [shape=box, style="rounded,filled", fontname="Helvetica", fontsize=12];\n'
     yield 'edge [color="#667085", fontname="Helvetica", fontsize=10, arrowsize=0.7];\n'
-    order = np.argsort(network.ball, kind="stable")
-    ends = np.searchsorted(network.ball[order], np.arange(len(network.balls) + 1))
-    for place, ball in enumerate(network.balls):
-        title, colour = _dot_string(_dot_text(ball.name)), css(ball.colour)
-        yield f'subgraph cluster_{place} {{\nlabel={title}; color="{colour}";\n'
-        yield f'node [color="{colour}", fillcolor="{css(tint(ball.colour, 0.1))}"];\n'
-        for at in order[ends[place] : ends[place + 1]].tolist():
-            data = _data(network, at, vectors)
-            for key in ("ball", "label"):
-                if (shown := _dot_text(data[key])) != data[key]:
-                    data[f"exact_{key}"], data[key] = quote(data[key], safe=""), shown
-            values = ", ".join(f"{key}={_dot_string(str(value))}" for key, value in data.items())
-            yield f"n{at} [{values}];\n"
-        yield "}\n"
+    sources, targets = network.ball[network.sources], network.ball[network.targets]
+    lateral = set(sources[sources == targets].tolist())
+    looks = [
+        f'color="{css(ball.colour)}", fillcolor="{css(tint(ball.colour, 0.1))}"'
+        for ball in network.balls
+    ]
+    columns: list[list[str]] = [[] for _ in network.balls]
+    for at, data in enumerate(_nodes(network, vectors)):
+        for name in ("ball", "label"):
+            if (shown := _dot_text(data[name])) != data[name]:
+                data[f"exact_{name}"], data[name] = quote(data[name], safe=""), shown
+        values = ", ".join(f"{name}={_dot_string(str(value))}" for name, value in data.items())
+        yield f"n{at} [{values}, {looks[network.ball[at]]}];\n"
+        columns[network.ball[at]].append(f"n{at};")
+    for place, column in enumerate(columns):
+        if column and place not in lateral:
+            yield f"subgraph ball_{place} {{ rank=same; {' '.join(column)} }}\n"
     heaviest = float(network.weights.max(initial=0)) or 1.0
-    for source, target, weight in network.links():
-        look = f'label="{figure(weight)}", penwidth={0.5 + 1.5 * (weight / heaviest):.2f}'
+    places = np.argsort(chain_order(len(network.balls), sources, targets))
+    leftward, weighed = (places[sources] > places[targets]).tolist(), is_weighed(network)
+    for (source, target, weight), against in zip(network.links(), leftward, strict=True):
+        look = f"penwidth={0.5 + 1.5 * (weight / heaviest):.2f}"
+        look += f', label="{figure(weight)}"' * weighed + ", constraint=false" * against
         yield f"n{source} -> n{target} [weight={_dot_number(weight)}, {look}];\n"
     yield "}\n"
 
@@ -144,9 +157,9 @@ def _types(network: Network, vectors: bool, whole: str) -> dict[str, str]:
     return types | ({"v": "string"} if vectors else {})
 
 
-def _dot_text(text: str) -> str:
+def _dot_text(text: str, ampersand: str = "&amp;") -> str:
     """Graphviz expands backslashes and entities in a label, and fails on a very wide one."""
-    return printable(text, _DOT_LABEL).replace("\\", "\\\\").replace("&", "&amp;")
+    return printable(text, _DOT_LABEL).replace("\\", "\\\\").replace("&", ampersand)
 
 
 def _dot_string(text: str) -> str:

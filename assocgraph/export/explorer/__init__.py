@@ -20,6 +20,7 @@ from assocgraph.recall import Recall
 from assocgraph.text import printable
 
 _SCRIPTS = ("recall.js", "paint.js", "stage.js", "controls.js", "panel.js", "search.js", "main.js")
+_LONGEST = 3_000  # characters of a label; no code holds more bytes, and far more stall a browser
 _MOST_EXACT = 300  # neurons; among more, photos are smaller and may be JPEG
 
 
@@ -53,7 +54,7 @@ def _data(network: Network) -> dict[str, Any]:
     panels = {panel.ball: panel for panel in layout.panels}
     balls = [
         {
-            "name": printable(ball.name),
+            "name": printable(ball.name, _LONGEST),
             "short": plan.titles[at][0],
             "count": plan.titles[at][1],
             "kind": ball.net.kind,
@@ -71,7 +72,7 @@ def _data(network: Network) -> dict[str, Any]:
     neurons = [
         {
             "ball": int(network.ball[at]),
-            "label": printable(network.labels[at]),
+            "label": printable(network.labels[at], _LONGEST),
             "short": plan.labels[at],
             "q": _own_output(network, at),
             "x": round(x, 1),

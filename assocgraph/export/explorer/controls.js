@@ -7,7 +7,8 @@ function listenToPointers(stage, { choose, point }) {
   const { canvas } = stage;
   const down = new Map();
   let travelled = 0;
-  const under = (event) => stage.neuronAt(event.offsetX, event.offsetY, event.pointerType === "touch" ? 14 : 4);
+  const under = (event) =>
+    stage.neuronAt(event.offsetX, event.offsetY, event.pointerType === "touch" ? 14 : 4);
   const grip = () => {
     const [a, b = a] = down.values();
     return { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2, span: Math.hypot(a.x - b.x, a.y - b.y) };
@@ -40,7 +41,11 @@ function listenToPointers(stage, { choose, point }) {
       event.preventDefault();
       // A pinch on a touchpad comes as a wheel with Ctrl, in much smaller steps.
       const pixels = event.deltaY * (event.deltaMode ? 30 : event.ctrlKey ? 6 : 1);
-      stage.zoom(Math.exp(-Math.max(-250, Math.min(pixels, 250)) / 450), event.offsetX, event.offsetY);
+      stage.zoom(
+        Math.exp(-Math.max(-250, Math.min(pixels, 250)) / 450),
+        event.offsetX,
+        event.offsetY,
+      );
     },
     { passive: false },
   );
@@ -80,7 +85,8 @@ function neighbour(neurons, from, [dx, dy]) {
       const ahead = x * dx + y * dy;
       if (ahead < 1 || (dy && neuron.ball !== from.ball)) continue;
       cost = ahead + 2 * Math.abs(x * dy + y * dx);
-      if (dx && neuron.ball !== from.ball) cost += 1e3 * Math.abs(neuron.ball.left - from.ball.left);
+      if (dx && neuron.ball !== from.ball)
+        cost += 1e3 * Math.abs(neuron.ball.left - from.ball.left);
     }
     if (cost < least) [best, least] = [neuron, cost];
   }

@@ -8,9 +8,14 @@ class Explorer {
       const box = [x - width / 2, y - ball.height / 2, x + width / 2, y + ball.height / 2];
       Object.assign(neuron, { at, ball, box });
     });
-    data.links = data.links.map(([source, target, weight, width, opacity, route]) => (
-      { source, target, weight, width, opacity, route }
-    ));
+    data.links = data.links.map(([source, target, weight, width, opacity, route]) => ({
+      source,
+      target,
+      weight,
+      width,
+      opacity,
+      route,
+    }));
     this.data = data;
     this.network = new Network(data);
     this.stage = new Stage(byId("stage"), data);
@@ -35,7 +40,10 @@ class Explorer {
     // Where no link reaches the library's threshold, the page would seem dead.
     this.threshold = most >= this.data.threshold ? this.data.threshold : 0;
     slider.value = exact.value = this.threshold;
-    for (const [moved, other] of [[slider, exact], [exact, slider]]) {
+    for (const [moved, other] of [
+      [slider, exact],
+      [exact, slider],
+    ]) {
       moved.addEventListener("input", () => {
         if (!Number.isFinite(moved.valueAsNumber)) return;
         other.value = this.threshold = moved.valueAsNumber;
@@ -85,7 +93,10 @@ class Explorer {
     }
     if (neuron && bringIntoView) {
       const ways = this.traced ? pathTo(this.traced) : this.result.hits;
-      this.stage.reveal(ways.flatMap((way) => this.data.neurons[way.neuron] ?? []), true);
+      this.stage.reveal(
+        ways.flatMap((way) => this.data.neurons[way.neuron] ?? []),
+        true,
+      );
     }
     byId("answer").scrollTop = 0;
   }
@@ -103,11 +114,16 @@ class Explorer {
   }
 
   options() {
-    return { threshold: this.threshold, mix: byId("mix").checked, direction: byId("direction").value };
+    return {
+      threshold: this.threshold,
+      mix: byId("mix").checked,
+      direction: byId("direction").value,
+    };
   }
 
   update() {
-    if (!this.data.fired) this.result = this.cue && this.network.recall(this.cue.at, this.options());
+    if (!this.data.fired)
+      this.result = this.cue && this.network.recall(this.cue.at, this.options());
     this.panel.list(this.result?.hits ?? [], this.status());
     this.trace(null);
   }
@@ -117,7 +133,8 @@ class Explorer {
     this.traced = way;
     this.panel.feature(this.featured(), way);
     this.stage.show({ threshold: this.threshold, result: this.result, traced: way });
-    if (way) this.stage.reveal(pathTo(way).flatMap(({ neuron }) => this.data.neurons[neuron] ?? []));
+    if (way)
+      this.stage.reveal(pathTo(way).flatMap(({ neuron }) => this.data.neurons[neuron] ?? []));
   }
 
   featured() {
@@ -135,7 +152,9 @@ class Explorer {
     const others = data.links.filter((link) => link.source !== link.target);
     const outgoing = others.filter((link) => link.source === cue.at);
     const incoming = others.filter((link) => link.target === cue.at);
-    const ahead = { forward: outgoing, backward: incoming, both: [...outgoing, ...incoming] }[direction];
+    const ahead = { forward: outgoing, backward: incoming, both: [...outgoing, ...incoming] }[
+      direction
+    ];
     if (ahead.length) {
       const strongest = Math.max(...ahead.map((link) => link.weight));
       return `Only the cue fired: its strongest link, at ${strongest}, is below the threshold of ${threshold}.`;

@@ -68,14 +68,23 @@ class Painter {
     pen.globalAlpha = 1;
     const taken = [];
     this.titles(pen, view, taken);
-    const wanted = hits ? [...pathTo(light.traced).map((way) => way.neuron), ...hits.keys()] : this.busiest;
+    const wanted = hits
+      ? [...pathTo(light.traced).map((way) => way.neuron), ...hits.keys()]
+      : this.busiest;
     const tags = this.tags(pen, view, wanted, hits, taken);
     const weighed = hits ? lit : links;
     if (weighed.length <= fewLinks && view.scale > 0.45) {
       for (const neuron of shown) taken.push(this.onScreen(view, neuron.box));
       const spots = weighed.map((link) => this.spots(view, link));
       weighed.forEach((link, at) => {
-        this.weight(pen, view, link, spots[at], spots.filter((_, other) => other !== at).flat(), taken);
+        this.weight(
+          pen,
+          view,
+          link,
+          spots[at],
+          spots.filter((_, other) => other !== at).flat(),
+          taken,
+        );
       });
     }
     return tags;
@@ -88,8 +97,10 @@ class Painter {
   sees({ scale, x, y, width, height }, box) {
     const edge = 12 * scale;
     return (
-      box[2] * scale + x > -edge && box[0] * scale + x < width + edge &&
-      box[3] * scale + y > -edge && box[1] * scale + y < height + edge
+      box[2] * scale + x > -edge &&
+      box[0] * scale + x < width + edge &&
+      box[3] * scale + y > -edge &&
+      box[1] * scale + y < height + edge
     );
   }
 
@@ -121,7 +132,8 @@ class Painter {
       taken.push(at());
       rounded(pen, at(), 4, ball.ground);
       write(pen, ball.short, x, y, `bold ${size}px`, ball.colour);
-      if (roomy && y === rest) write(pen, ball.count, x, y + 1.07 * size, `${0.73 * size}px`, MUTED);
+      if (roomy && y === rest)
+        write(pen, ball.count, x, y + 1.07 * size, `${0.73 * size}px`, MUTED);
     }
   }
 
@@ -165,7 +177,14 @@ class Painter {
     const thickness = Math.min(Math.max(scale, 0.6), 1.5) * (way ? 1.7 : 1);
     const isCue = way?.depth === 0;
     pen.globalAlpha = dim ? 0.45 : 1;
-    rounded(pen, box, (ball.height * scale) / 9 + 1, isCue ? ball.colour : "#fff", way ? ball.colour : ball.edge, thickness);
+    rounded(
+      pen,
+      box,
+      (ball.height * scale) / 9 + 1,
+      isCue ? ball.colour : "#fff",
+      way ? ball.colour : ball.edge,
+      thickness,
+    );
     const side = ball.side * scale;
     const image = side >= 11 && this.image(neuron);
     pen.globalAlpha = dim ? 0.25 : 1;
@@ -182,12 +201,22 @@ class Painter {
     pen.globalAlpha = dim ? 0.5 : 1;
     write(pen, neuron.short, x, y, `${font}px`, isCue ? "#fff" : INK, right - x - 2);
     if (note) {
-      const text = way.depth ? `strength ${figure(way.strength)}` : `cue, q = ${figure(way.strength)}`;
+      const text = way.depth
+        ? `strength ${figure(way.strength)}`
+        : `cue, q = ${figure(way.strength)}`;
       const room = right - x - 2;
       pen.font = `${0.8 * font}px ${FONT}`;
       const fits = pen.measureText(text).width <= room;
       const short = way.depth ? figure(way.strength) : "cue";
-      write(pen, fits ? text : short, x, y + 1.12 * font, `${0.8 * font}px`, isCue ? "#fff" : MUTED, room);
+      write(
+        pen,
+        fits ? text : short,
+        x,
+        y + 1.12 * font,
+        `${0.8 * font}px`,
+        isCue ? "#fff" : MUTED,
+        room,
+      );
     }
   }
 
@@ -218,11 +247,14 @@ class Painter {
         const half = Math.max(width + size - 2, card[2] - card[0]) / 2;
         return [x - half, y - tall, x + half, y + tall];
       };
-      const fits = (box) => !overlaps([box[0] - 1, box[1] - space, box[2] + 1, box[3] + space], taken);
+      const fits = (box) =>
+        !overlaps([box[0] - 1, box[1] - space, box[2] + 1, box[3] + space], taken);
       if (!fits(around(0))) continue;
       pen.font = `${size}px ${FONT}`;
       const bare = [around(pen.measureText(neuron.short).width)];
-      const covered = hits ? middles.filter((spot) => overlaps([...spot, ...spot], bare)).length - 1 : 0;
+      const covered = hits
+        ? middles.filter((spot) => overlaps([...spot, ...spot], bare)).length - 1
+        : 0;
       const text = covered ? `${neuron.short} +${covered}` : neuron.short;
       const { width } = pen.measureText(text);
       const box = around(width);
@@ -239,12 +271,15 @@ class Painter {
 
   // Points of the screen along a link's longest curve, from the middle outwards.
   spots(view, { route }) {
-    const curves = Array.from({ length: (route.length - 2) / 6 }, (_, at) => route.slice(6 * at, 6 * at + 8));
+    const curves = Array.from({ length: (route.length - 2) / 6 }, (_, at) =>
+      route.slice(6 * at, 6 * at + 8),
+    );
     const reach = (c) => Math.hypot(c[6] - c[0], c[7] - c[1]);
     const curve = curves.reduce((a, b) => (reach(b) > reach(a) ? b : a));
     return [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8].map((t) => {
       const blend = [(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t * t * (1 - t), t ** 3];
-      const along = (axis) => blend.reduce((sum, share, at) => sum + share * curve[2 * at + axis], 0);
+      const along = (axis) =>
+        blend.reduce((sum, share, at) => sum + share * curve[2 * at + axis], 0);
       return [along(0) * view.scale + view.x, along(1) * view.scale + view.y];
     });
   }
@@ -257,7 +292,8 @@ class Painter {
     const half = pen.measureText(text).width / 2;
     const around = ([x, y]) => [x - half - 4, y - 0.65 * size, x + half + 4, y + 0.65 * size];
     const free = spots.filter((spot) => !overlaps(around(spot), taken));
-    const alone = ([x, y]) => others.every((other) => Math.hypot(other[0] - x, other[1] - y) > 1.3 * size);
+    const alone = ([x, y]) =>
+      others.every((other) => Math.hypot(other[0] - x, other[1] - y) > 1.3 * size);
     const spot = free.find(alone) ?? free[0];
     if (!spot) return;
     taken.push(around(spot));

@@ -1,6 +1,6 @@
 // The chosen neuron and the list of what fired. Users' text enters the page only as text nodes.
 
-const HITS_AT_ONCE = 40;
+const HITS_AT_ONCE = 25;
 const LONGEST_PATH = 12; // neurons; of a longer path the middle is left out
 
 const byId = (id) => document.getElementById(id);
@@ -43,10 +43,15 @@ class Panel {
 
   // Add rows, and give the first of them.
   extend(count) {
-    const rows = this.hits.slice(this.rows.size, this.rows.size + count).map((way) => this.row(way));
+    const rows = this.hits
+      .slice(this.rows.size, this.rows.size + count)
+      .map((way) => this.row(way));
     byId("hits").append(...rows.map((row) => element("li", "", row)));
     const left = this.hits.length - this.rows.size;
-    Object.assign(byId("more"), { hidden: !left, textContent: `Show more (${left.toLocaleString("en")} left)` });
+    Object.assign(byId("more"), {
+      hidden: !left,
+      textContent: `Show more (${left.toLocaleString("en")} left)`,
+    });
     return rows[0];
   }
 

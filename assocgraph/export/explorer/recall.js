@@ -6,7 +6,9 @@ class Network {
     this.neurons = neurons;
     this.links = links;
     this.fired = fired;
-    this.numbers = new Map(links.map((link, at) => [link.source * neurons.length + link.target, at]));
+    this.numbers = new Map(
+      links.map((link, at) => [link.source * neurons.length + link.target, at]),
+    );
     this.chains = chains;
     this.tracks = new Map();
   }
@@ -54,18 +56,27 @@ class Network {
     for (let at = neurons.indexOf(cue); at >= 0; at = neurons.indexOf(cue, at + 1)) {
       first.places.push(at);
     }
-    for (let level = [first]; level.length; ) {
+    const onward = new Map(); // from one way, by link
+    for (let level = [first]; level.length;) {
       const next = [];
       for (const before of level) {
-        const onward = new Map();
+        onward.clear();
         for (const place of before.places) {
           const link = leaving[place];
           if (link < 0 || this.links[link].weight < threshold) continue;
+          links.add(link);
+          if (leaving[place + 1] < 0 && best.has(neurons[place + 1])) continue; // leads nowhere new
           if (!onward.has(link)) {
             const [neuron, strength] = [neurons[place + 1], this.links[link].weight];
-            onward.set(link, { neuron, strength, depth: before.depth + 1, before, link, places: [] });
+            onward.set(link, {
+              neuron,
+              strength,
+              depth: before.depth + 1,
+              before,
+              link,
+              places: [],
+            });
             next.push(onward.get(link));
-            links.add(link);
           }
           onward.get(link).places.push(place + 1);
         }
@@ -89,7 +100,13 @@ class Network {
     for (const [neuron, from, strength, depth, backward] of this.fired.ways) {
       const before = ways[from] ?? null;
       const ends = before ? [before.neuron, neuron] : [-1, -1];
-      ways.push({ neuron, strength, depth, before, link: this.link(...(backward ? ends.reverse() : ends)) });
+      ways.push({
+        neuron,
+        strength,
+        depth,
+        before,
+        link: this.link(...(backward ? ends.reverse() : ends)),
+      });
     }
     return { hits: this.fired.hits.map((at) => ways[at]), links: new Set(this.links.keys()) };
   }

@@ -3,12 +3,20 @@
 const MOST_FOUND = 30;
 
 function plain(text) {
-  return text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase().trim();
+  return text
+    .normalize("NFKD")
+    .replace(/[\u0300-\u036f]/g, "")
+    .toLowerCase()
+    .trim();
 }
 
 function listenToSearch(neurons, choose) {
   const [input, list] = [byId("search"), byId("found")];
-  const entries = neurons.map((neuron) => ({ neuron, label: plain(neuron.label), ball: plain(neuron.ball.name) }));
+  const entries = neurons.map((neuron) => ({
+    neuron,
+    label: plain(neuron.label),
+    ball: plain(neuron.ball.name),
+  }));
   let found = [];
   let active = 0;
 
@@ -16,9 +24,17 @@ function listenToSearch(neurons, choose) {
     const query = plain(typed);
     const words = query.split(/\s+/);
     const rank = ({ neuron, label }) =>
-      [neuron.label === typed, label === query, label.startsWith(query), label.includes(query), true].indexOf(true);
+      [
+        neuron.label === typed,
+        label === query,
+        label.startsWith(query),
+        label.includes(query),
+        true,
+      ].indexOf(true);
     return entries
-      .filter(({ label, ball }) => words.every((word) => label.includes(word) || ball.includes(word)))
+      .filter(({ label, ball }) =>
+        words.every((word) => label.includes(word) || ball.includes(word)),
+      )
       .map((entry) => [rank(entry), entry.neuron])
       .sort((a, b) => a[0] - b[0])
       .map(([, neuron]) => neuron);
@@ -35,7 +51,9 @@ function listenToSearch(neurons, choose) {
       return row;
     });
     const left = all.length - found.length;
-    const remark = all.length ? left && `${left.toLocaleString("en")} more; keep typing` : "No neuron matches";
+    const remark = all.length
+      ? left && `${left.toLocaleString("en")} more; keep typing`
+      : "No neuron matches";
     list.replaceChildren(...rows, ...(remark ? [element("li", "detail", remark)] : []));
     byId("spoken").textContent = `${counted(all.length, "neuron")} found`;
     list.hidden = false;

@@ -55,7 +55,13 @@ class Stage {
     const [left, top, right, bottom] = this.painter.onScreen(view, box);
     const fitting = this.scaleFor(box[2] - box[0], box[3] - box[1]);
     const scale = Math.min(fitting, closely ? Math.max(view.scale, 1) : view.scale);
-    if (left < 0 || top < 0 || right > view.width || bottom > view.height || scale > 1.5 * view.scale) {
+    if (
+      left < 0 ||
+      top < 0 ||
+      right > view.width ||
+      bottom > view.height ||
+      scale > 1.5 * view.scale
+    ) {
       this.centre((box[0] + box[2]) / 2, (box[1] + box[3]) / 2, scale);
     }
   }
@@ -79,7 +85,8 @@ class Stage {
 
   // The neuron at a point of the canvas, or the nearest within `reach` pixels.
   neuronAt(x, y, reach) {
-    const away = (box) => Math.hypot(Math.max(box[0] - x, 0, x - box[2]), Math.max(box[1] - y, 0, y - box[3]));
+    const away = (box) =>
+      Math.hypot(Math.max(box[0] - x, 0, x - box[2]), Math.max(box[1] - y, 0, y - box[3]));
     const tag = this.tags().find(({ box }) => !away(box));
     if (tag) return tag.neuron;
     let nearest = null;
@@ -97,7 +104,6 @@ class Stage {
 
   show(light) {
     this.light = light;
-    this.painting = null;
     this.repaint();
   }
 
@@ -123,7 +129,9 @@ class Stage {
     view.density = Math.min(devicePixelRatio, 2);
     if (this.stale && !this.painting) {
       // A canvas that is read stays in main memory, where painting takes the time that it seems to.
-      this.spare ??= document.createElement("canvas").getContext("2d", { willReadFrequently: true });
+      this.spare ??= document
+        .createElement("canvas")
+        .getContext("2d", { willReadFrequently: true });
       const [pen, fixed] = [this.wiped(this.spare), { ...view }];
       this.painting = { pen, view: fixed, steps: this.painter.paint(pen, fixed, this.light) };
       this.stale = false;
@@ -136,7 +144,7 @@ class Stage {
 
   advance() {
     const { pen, view, steps } = this.painting;
-    for (const end = performance.now() + BUDGET; performance.now() < end; ) {
+    for (const end = performance.now() + BUDGET; performance.now() < end;) {
       for (let count = 0; count < 40; count++) {
         const { done, value: tags } = steps.next();
         if (!done) continue;
@@ -158,7 +166,14 @@ class Stage {
     for (const ringed of [cursor, this.data.neurons[this.light.traced?.neuron]].filter(Boolean)) {
       const tag = this.tags().find(({ neuron }) => neuron === ringed);
       const box = tag?.box ?? this.painter.onScreen(view, ringed.box);
-      rounded(pen, box.map((edge, side) => edge + (side < 2 ? -3 : 3)), 7, null, INK, 1.5);
+      rounded(
+        pen,
+        box.map((edge, side) => edge + (side < 2 ? -3 : 3)),
+        7,
+        null,
+        INK,
+        1.5,
+      );
     }
   }
 

@@ -119,7 +119,8 @@ def _by_neighbours(ranks: list[Ints], at: int, sides: dict[int, Rungs], leading:
         pull = 1.0 if other == leading else 1e-3
         sums += pull * np.bincount(here, (ranks[other][there] + 0.5) / len(ranks[other]), count)
         pulls += pull * np.bincount(here, minlength=count)
-    means = np.divide(sums, pulls, out=np.full(count, 2.0), where=pulls > 0)
+    # Those without links go last, in learning order.
+    means = np.divide(sums, pulls, out=2.0 + np.arange(count), where=pulls > 0)
     return np.argsort(np.lexsort((ranks[at], means)))
 
 
