@@ -152,9 +152,16 @@ def test_a_drawing_is_not_taken_for_one_with_more_strokes(damage):
 @pytest.mark.parametrize("damage", ["none", "jpeg", "noisy", "peppered"])
 def test_another_serial_number_is_a_stranger(damage):
     plates = [written(f"Pump {100 + n}", (200, 100), 40).convert("RGB") for n in range(10)]
-    matches = ball_of(plates[::2], size=(128, 64)).identify_many(map(DAMAGE[damage], plates))
+    matches = ball_of(plates[::2], size=(200, 100)).identify_many(map(DAMAGE[damage], plates))
     assert [match.label for match in matches[::2]] == [*"01234"]
     assert not any(matches[1::2])
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (8, 8), (20, 20), (63, 63), (10, 90)])
+def test_a_picture_smaller_than_the_net_names_itself(shape):
+    pictures = np.random.default_rng(0).random((16, *shape)) > 0.5
+    matches = ball_of(pictures[:10]).identify_many(pictures)
+    assert [match.label for match in matches] == [*"0123456789", *[None] * 6]
 
 
 def test_noise_and_negatives_are_strangers():

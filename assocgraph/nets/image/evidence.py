@@ -164,8 +164,12 @@ def _has_spot(residual: Floats, count: Floats, span: Floats, strays: float) -> M
     """Whether the cue differs in one small place, as two serial numbers do."""
     strips = residual[:, :, 2:] + residual[:, :, 1:-1] + residual[:, :, :-2]
     spots = flat(strips[..., 2:] + strips[..., 1:-1] + strips[..., :-2])
-    usual, stray = np.sqrt(squares(spots) / count), np.abs(flat(residual)).max(axis=1)
-    bars = [9 * SPOT_DEPTH * span, SPOT_SURE * usual, strays * stray]
+    pixels = flat(residual)
+    usual, stray = np.sqrt(squares(spots) / count), np.abs(pixels).max(axis=1)
+    # One-sided noise, such as pepper on white, has a longer tail (the Cornish-Fisher term).
+    skew = share(np.vecdot(pixels * pixels, pixels) * np.sqrt(count), squares(pixels) ** 1.5)
+    tail = np.minimum(usual * abs(skew) / 3 * (SPOT_SURE**2 - 1) / 6, 1.5 * stray)
+    bars = [9 * SPOT_DEPTH * span, SPOT_SURE * usual + tail, strays * stray]
     return np.abs(spots).max(axis=1, initial=0) > np.max(bars, axis=0)
 
 

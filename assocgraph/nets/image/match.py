@@ -14,6 +14,7 @@ from assocgraph.nets.image.index import Bank, PictureIndex
 
 SHORTLIST = 8
 LONGLIST = 64  # for a cue smaller than the net, whose blur favours smooth pictures in the scan
+EXACT = 99.99  # the q of a copy that differs by rounding alone
 _WEIGHED = 1 << 19  # pixels of shortlisted pictures at a time, which stay in the cache
 
 Key = TypeVar("Key")
@@ -24,6 +25,7 @@ class _Search(NamedTuple):
 
     reading: Plate
     banks: tuple[Bank, ...]
+    least: float = -np.inf  # the q below which its verdict is ignored
 
 
 def identify(cues: Sequence[Plate], index: PictureIndex) -> list[Verdict]:
@@ -34,11 +36,12 @@ def identify(cues: Sequence[Plate], index: PictureIndex) -> list[Verdict]:
         for at, flatness in zip(places, look_over([cues[at] for at in places]), strict=True):
             plans[at] = _plan(cues[at], flatness, index)
     while searches := {at: step for at, plan in plans.items() if (step := next(plan, None))}:
-        kinds = {at: (banks, cue.size == index.size) for at, (cue, banks) in searches.items()}
+        kinds = {at: (banks, cue.size == index.size) for at, (cue, banks, _) in searches.items()}
         for (banks, _), places in _grouped(kinds).items():
             found = _search([searches[at].reading for at in places], banks, index)
             for at, verdict in zip(places, found, strict=True):
-                verdicts[at] = max(verdicts[at], verdict, key=_worth)
+                if _worth(verdict)[1] >= searches[at].least:
+                    verdicts[at] = max(verdicts[at], verdict, key=_worth)
         plans = {at: plans[at] for at in searches if verdicts[at].neuron is None}
     return verdicts
 
@@ -60,6 +63,8 @@ def _plan(cue: Plate, flatness: Flatness, index: PictureIndex) -> Iterator[_Sear
         for reading in readings(cue, tolerance, band):
             if reading is cue or not _is_blank(reading):
                 yield _Search(reading, (own,))
+        if cue.size != index.size:  # enlarged as in learning, it may be the very picture
+            yield _Search(resize(cue, index.size), (own,), EXACT)
     if len(other):
         rivals = index.faded if cue.coloured else index.grey
         for reading in readings(cue.faded(), tolerance, band):
