@@ -152,6 +152,12 @@ def scribbled(modules, strokes, rng):
     return np.asarray(image) / 255
 
 
+def bled(modules, share, rng):
+    """Flipped, and with ink or paper spread by a quarter of a module, at eight cells a module."""
+    spread = (ndimage.minimum_filter, ndimage.maximum_filter)[rng.integers(2)]
+    return spread(drawn(flipped(modules, share, rng), scale=8, border=1) / 255, 5)
+
+
 def redrawn(modules, rng, turn=True):
     """The clean drawing as a picture editor would rescale it and, if asked, turn it."""
     image = Image.fromarray(drawn(modules))
@@ -188,6 +194,7 @@ CONDITIONS = {
     "10% flipped, on a bottle": _shot(flipped, 0.1, curve=80),
     "10% flipped, 2.2 pixels a module": _shot(flipped, 0.1, pitch=2.2, blur=0.2),
     "10% flipped, shadow and JPEG": _shot(flipped, 0.1, shadow=0.75, quality=25),
+    "10% flipped, ink spread or thin": _shot(bled, 0.1, pitch=0.8, blur=0.8, border=24),
     "glare": _shot(glare=6),
     "out of focus": _shot(blur=0.55),
     "grainy": _shot(noise=70),

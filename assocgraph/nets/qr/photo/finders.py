@@ -1,5 +1,6 @@
 """Find finder patterns, and the codes that three of them would span."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -67,33 +68,26 @@ def find_finders(views: list[View]) -> list[Finder]:
 
 def triples(finders: list[Finder]) -> list[Triple]:
     """The threes that lie as a code's do, most regular first."""
+    if len(finders) < 3:
+        return []
+    _, centres, axes, dark = map(np.array, zip(*finders, strict=True))
+    gaps = centres - centres[:, None]
+    # [i, j]: the way between finders i and j, in the modules of i, and then as both see it.
+    seen = abs(gaps @ np.linalg.inv(axes).mT)
+    own = np.linalg.norm(seen, axis=2) + 1e-9
+    slant = seen.min(axis=2) / own
+    length, skew = np.sqrt(own * own.T), (slant + slant.T) / 2
+    is_arm = (dark == dark[:, None]) & (length > 10) & (length < 200) & (skew < 0.35)
+    is_arm &= (own < 2 * own.T) & (2 * own > own.T)
     found = []
-    centres = np.array([finder.centre for finder in finders])
-    for corner in finders:
-        arms = []
-        for at in np.argsort(np.hypot(*(centres - corner.centre).T))[1 : _NEIGHBOURS + 1]:
-            if arm := _arm(corner, finders[at]):
-                arms.append((*arm, finders[at]))
-        for (axis, one, skew, first), (other, two, slant, second) in combinations(arms, 2):
-            uneven = abs(np.log(one / two))
-            if axis != other and uneven < 0.3:
-                side = (one + two) / 2 + 7
-                found.append(
-                    Triple(uneven + skew + slant + side / 200, side, (corner, first, second))
-                )
+    for at, nearest in enumerate(np.linalg.norm(gaps, axis=2).argsort()[:, 1 : _NEIGHBOURS + 1]):
+        for one, two in combinations(nearest[is_arm[at, nearest]].tolist(), 2):
+            uneven = abs(math.log(length[at, one] / length[at, two]))
+            if uneven < 0.3 and seen[at, one].argmax() != seen[at, two].argmax():
+                side = (length[at, one] + length[at, two]) / 2 + 7
+                misfit = uneven + skew[at, one] + skew[at, two] + side / 200
+                found.append(Triple(misfit, side, (finders[at], finders[one], finders[two])))
     return sorted(found, key=lambda triple: triple.misfit)
-
-
-def _arm(corner: Finder, end: Finder) -> tuple[int, float, float] | None:
-    """Along which of its axes the corner sees the other finder, how far, and how far askew."""
-    seen = abs(
-        np.array([np.linalg.solve(f.axes, end.centre - corner.centre) for f in (corner, end)])
-    )
-    lengths = np.hypot(*seen.T)
-    length, skew = float(np.sqrt(lengths.prod())), float((seen.min(axis=1) / lengths).mean())
-    if corner.dark != end.dark or not 10 < length < 200 or lengths.max() > 2 * lengths.min():
-        return None
-    return (int(seen[0].argmax()), length, skew) if skew < 0.35 else None
 
 
 def _in_view(view: View) -> Iterator[Finder]:

@@ -5,6 +5,7 @@ modules. So the strength of edges repeats once a module, and the phase of that w
 a warp is off. (Receivers recover a clock in this way: Oerder and Meyr's square-law timing.)
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ from assocgraph.nets.qr.photo.scene import Plane, Scene
 from assocgraph.nets.qr.photo.warp import Box, Ties, Warp
 from assocgraph.nets.qr.symbol import Bits
 
+Waves = NDArray[np.complex64]
+
 _FINE = 4  # samples a module
-_WAVE = np.exp(2j * np.pi * (np.arange(_FINE) + 0.5) / _FINE).astype(np.complex64)
+_PHASES = 2 * np.pi * (np.arange(2 * _FINE) + 0.5) / _FINE
+_PARTS = np.column_stack([np.cos(_PHASES), np.sin(_PHASES), np.ones(2 * _FINE)]).astype(np.float32)
 _REACH = 184  # modules from the start: a little more than the largest code
 _IN_STEP = 0.12  # the least part of a node's edges that is in step with the lattice
 _WEIGHT = 150.0  # of a node whose edges are all in step
@@ -33,7 +37,7 @@ class Survey(NamedTuple):
 
     warp: Warp
     box: Box
-    waves: NDArray[np.complex64]
+    waves: Waves
 
     def in_step(self) -> Bits:
         return self.waves.real.min(axis=0) > _IN_STEP
@@ -56,8 +60,21 @@ def survey(scene: Scene, warp: Warp, box: Box, contrast: float) -> Survey:
     spread = ndimage.uniform_filter(abs(relief), 4 * _FINE + 1) + np.float32(0.2 * contrast)
     sharp = np.tanh(1.5 * relief / spread)  # steepens blurred edges
     planes = sharp, greys, spread, known
-    across, down = _waves(*planes), _waves(*(each.T for each in planes)).T
-    return Survey(warp, box, np.array([across, down]))
+    rising, falling = np.stack([_waves(*planes), _waves(*(each.T for each in planes)).mT], axis=1)
+    return Survey(warp, box, together(rising, falling, relief))
+
+
+def together(rising: Waves, falling: Waves, relief: Plane) -> Waves:
+    """One wave from those of the edges to light and to dark.
+
+    Ink that has spread, or glare that eats into it, moves the two apart. Near half a module that
+    could be either way, so ``relief``, the greys less their mean, says which tone is the thinner.
+    """
+    apart = float(np.angle(np.vdot(falling, rising)))
+    if abs(apart) > 2 and apart * float((relief * relief * relief).sum()) < 0:
+        apart -= math.copysign(2 * math.pi, apart)
+    turn = np.complex64(np.exp(0.5j * apart))
+    return rising / turn + falling * turn
 
 
 def contrast_of(scene: Scene, warp: Warp, box: Box) -> float:
@@ -130,17 +147,20 @@ def _nodes(box: Box) -> tuple[slice, slice]:
     return np.s_[top:bottom, left:right]
 
 
-def _waves(sharp: Plane, greys: Plane, spread: Plane, known: Plane) -> NDArray[np.complex64]:
-    """The waves of the edges that rows of modules cross."""
+def _waves(sharp: Plane, greys: Plane, spread: Plane, known: Plane) -> Waves:
+    """The waves of the edges that rows of modules cross: those to light, and those to dark."""
     rows = sharp[1::_FINE] + sharp[2::_FINE]
-    edges = np.zeros(rows.shape, np.float32)
     sure = known[1::_FINE]
-    edges[:, 1:-1] = (rows[:, 2:] - rows[:, :-2]) ** 2 * sure[:, 2:] * sure[:, :-2]
+    slopes = (rows[:, 2:] - rows[:, :-2]) * sure[:, 2:] * sure[:, :-2]
     # Taking out the local mean leaves a halo in quiet zones, where the greys themselves are flat.
-    jumps = abs(greys[1::_FINE, 2:] - greys[1::_FINE, :-2])
-    edges[:, 1:-1] *= jumps > 0.25 * spread[1::_FINE, 1:-1]
-    phases = edges.reshape(len(rows) // 2, 2, -1, 2, _FINE).sum(axis=(1, 3))
-    around = ndimage.correlate1d(ndimage.correlate1d(phases, [0.4, 1, 0.4], 0), [0.4, 1, 0.4], 1)
+    slopes *= abs(greys[1::_FINE, 2:] - greys[1::_FINE, :-2]) > 0.25 * spread[1::_FINE, 1:-1]
+    edges = np.zeros((2, *rows.shape), np.float32)
+    edges[0, :, 1:-1], edges[1, :, 1:-1] = np.maximum(slopes, 0), np.minimum(slopes, 0)
+    edges *= edges
+    pairs = edges[:, ::2] + edges[:, 1::2]
+    sums = pairs.reshape(2, len(rows) // 2, -1, 2 * _FINE) @ _PARTS  # cosine, sine and strength
+    around = ndimage.correlate1d(ndimage.correlate1d(sums, [0.4, 1, 0.4], 1), [0.4, 1, 0.4], 2)
     # A node with no edges of its own takes none from its neighbours: quiet zones stop the spread.
-    own = np.clip(phases.sum(axis=2) / 2 - 1, 0, 1)
-    return (around @ _WAVE) * (own * 2**0.5 / (around.sum(axis=2) + 8))
+    own = np.clip(sums[..., 2].sum(axis=0) / 2 - 1, 0, 1)
+    share = own * 2**0.5 / (around[..., 2].sum(axis=0) + 8)
+    return (around[..., 0] + 1j * around[..., 1]) * share

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from assocgraph.nets.qr.photo.lattice import together
 from assocgraph.nets.qr.photo.scene import Plane, View
 from assocgraph.nets.qr.photo.warp import Reals
 
@@ -41,6 +42,7 @@ class Hint(NamedTuple):
     clearness: float
     centre: Reals
     scale: float
+    relief: Plane
     slopes: Plane  # (2, size, size)
     waves: Reals  # one a row, in cycles a pixel
 
@@ -48,15 +50,20 @@ class Hint(NamedTuple):
         """Measure it exactly; None if a wave is only an overtone of larger modules."""
         waves, phases = [], []
         for wave in self.waves:
-            edges = np.tensordot(wave, self.slopes, 1) ** 2 * _TAPER
-            near = _spectrum(edges, wave[0] + _NUDGES, wave[1] + _NUDGES)
-            row, column = divmod(int(abs(near).argmax()), len(_NUDGES))
-            exact = wave + _NUDGES[[column, row]]
-            lower = exact[:, None] / [2, 3]
-            if abs(_spectrum(edges, *lower).diagonal()).max() > 0.9 * abs(near[row, column]):
+            slope = np.tensordot(wave, self.slopes, 1)
+            edges = np.array([np.maximum(slope, 0), np.minimum(slope, 0)]) ** 2 * _TAPER
+            near = abs(_spectrum(edges.sum(axis=0), wave[0] + _NUDGES, wave[1] + _NUDGES))
+            row, column = divmod(int(near.argmax()), len(_NUDGES))
+            options = (wave + _NUDGES[[column, row]])[:, None] / [1, 2, 3]
+            sides = _spectrum(edges, *options).diagonal(axis1=1, axis2=2).conj()
+            own, half, third = abs(sides).sum(axis=0)
+            # Where ink has spread by a quarter of a module, only the second overtone shows.
+            is_spread = half > 0.9 * own
+            if third > 0.9 * own or (is_spread and abs(sides[:, 1].sum()) > 0.7 * own):
                 return None
-            waves.append(exact)
-            phases.append(-np.angle(near[row, column]) / (2 * np.pi))
+            waves.append(options[:, int(is_spread)])
+            rising, falling = sides[:, int(is_spread)]
+            phases.append(np.angle(together(rising, falling, self.relief)) / (2 * np.pi))
         axes = np.linalg.inv(waves) * self.scale
         return Patch(self.clearness, self.centre + axes @ phases, axes)
 
@@ -92,11 +99,13 @@ def _in_view(view: View) -> Iterator[Hint]:
     second = shares.argmax(axis=1)
     clearness = shares.max(axis=1)
     for at in np.flatnonzero(clearness > _CLEAR):
-        middle = np.array([columns[at], rows[at]]) * _STRIDE + (_SIZE + 1) / 2
+        left, top = columns[at] * _STRIDE, rows[at] * _STRIDE
+        middle = np.array([left, top]) + (_SIZE + 1) / 2
         yield Hint(
             float(clearness[at]),
             view.origin + view.scale * middle,
             view.scale,
+            view.even[top : top + _SIZE, left : left + _SIZE],
             windows[:, rows[at], columns[at]],
             _WAVES[[first[at], second[at]]],
         )
