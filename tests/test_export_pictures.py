@@ -93,8 +93,8 @@ def test_a_tree_has_no_crossings(memory, seed):
     assert crossings(memory) == 0
 
 
-def test_the_paper_has_few_crossings(paper):
-    assert crossings(paper) <= 1
+def test_the_paper_has_no_crossings(paper):
+    assert crossings(paper) == 0
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -255,7 +255,7 @@ class Painter {
       const covered = hits
         ? middles.filter((spot) => overlaps([...spot, ...spot], bare)).length - 1
         : 0;
-      const text = covered ? `${neuron.short} +${covered}` : neuron.short;
+      const text = covered ? `${neuron.short} (+${covered})` : neuron.short;
       const { width } = pen.measureText(text);
       const box = around(width);
       if (!fits(box)) continue;

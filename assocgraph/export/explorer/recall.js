@@ -1,5 +1,5 @@
 // Memory.recall for one typed cue. It mirrors recall/walk.py down to the order of equal ways.
-// A way is one arrival at a neuron: {neuron, strength, depth, before, link, order}.
+// A way is one arrival at a neuron: {neuron, strength, depth, before, link}.
 
 class Network {
   constructor({ neurons, links, chains, fired }) {
@@ -49,7 +49,7 @@ class Network {
   }
 
   walk(cue, { neurons, leaving, starts }, threshold, links) {
-    const first = { neuron: cue, strength: this.neurons[cue].q, depth: 0, before: null, order: 0 };
+    const first = { neuron: cue, strength: this.neurons[cue].q, depth: 0, before: null };
     const best = new Map([[cue, first]]);
     // Chains that have come the same way share one way, and wait at their `places`.
     first.places = [];
@@ -81,11 +81,9 @@ class Network {
           onward.get(link).places.push(place + 1);
         }
       }
-      level = next.sort(
-        (a, b) => b.strength - a.strength || a.neuron - b.neuron || a.before.order - b.before.order,
-      );
-      level.forEach((way, order) => {
-        way.order = order;
+      // The sort is stable, so equal ways keep the order of the ways before them.
+      level = next.sort((a, b) => b.strength - a.strength || a.neuron - b.neuron);
+      level.forEach((way) => {
         if (best.has(way.neuron)) return;
         best.set(way.neuron, way);
         way.places = way.places.concat(starts[way.neuron]);
