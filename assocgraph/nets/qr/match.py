@@ -167,7 +167,7 @@ def _unevenness(fit: Fit) -> float:
 
 
 def _odds_if_patchy(fit: Fit) -> float:
-    """The evidence if a scribble or a sticker has made half the bytes random, and spared the rest."""
+    """The evidence if a scribble or sticker has made half the bytes random and spared the rest."""
     return _in_check_bytes(fit, np.logaddexp(_by_byte(fit, _SPARED_NOISE), 0) - math.log(2))
 
 
