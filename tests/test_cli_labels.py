@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageOps, features
 
-from assocgraph.cli.labels import fonts
+from assocgraph import fonts
 from assocgraph.cli.labels.captions import Captions
 from assocgraph.cli.labels.names import file_names
 
@@ -153,7 +153,7 @@ def test_a_long_caption_stays_in_its_box_and_keeps_its_end():
 
 def test_a_missing_font_is_reported_and_one_can_be_named(monkeypatch):
     face = fonts.Fonts([]).first("Ж")
-    monkeypatch.setattr(fonts, "_FOLDERS", ())
+    monkeypatch.setattr(fonts, "installed", list)
     learn(["Ж 1"])
     assert "No font was found for Ж" in ok("labels", "s.db", "tag", "sheet.pdf").err
     if face:

@@ -224,8 +224,8 @@ def test_a_long_label_keeps_both_ends(text):
 
 
 def test_without_any_font_installed_a_png_uses_escapes(memory, tmp_path, monkeypatch):
-    monkeypatch.setattr(fonts, "_files", lambda bold: [fonts._BUILT_IN])
-    monkeypatch.setattr(fonts, "_file_for", fonts._file_for.__wrapped__)
+    monkeypatch.setattr(fonts, "_faces", lambda bold: [fonts._BUILT_IN])
+    monkeypatch.setattr(fonts, "_face_for", fonts._face_for.__wrapped__)
     assert fonts.spell("cat 猫") == "cat \\u732b"
     pictures = []
     for label in ("猫", "犬"):

@@ -7,7 +7,7 @@ from typing import Literal
 
 from PIL import Image, ImageDraw, ImageFont, features
 
-from assocgraph.cli.labels.fonts import Face, Fonts, is_blank
+from assocgraph.fonts import Face, Fonts, is_blank
 from assocgraph.text import printable
 
 Glyph = tuple[str, Face]  # a character with its marks, and the font to draw it in

@@ -1,4 +1,4 @@
-"""Find a font that has the characters of a text."""
+"""Find a font that has the characters of a text. Pillow falls back on no other by itself."""
 
 import os
 import re
@@ -33,10 +33,10 @@ class Face:
 
     def __init__(self, path: str | None) -> None:
         self._path = path
-        self._sizes: dict[int, ImageFont.FreeTypeFont] = {}
+        self._sizes: dict[float, ImageFont.FreeTypeFont] = {}
         self._has: dict[str, bool] = {}
 
-    def at(self, size: int) -> ImageFont.FreeTypeFont:
+    def at(self, size: float) -> ImageFont.FreeTypeFont:
         if size not in self._sizes:
             font = (
                 ImageFont.truetype(self._path, size) if self._path else ImageFont.load_default(size)
@@ -80,7 +80,7 @@ class Fonts:
                 face.at(24)
             except OSError as error:
                 raise BadValueError(f"{path!r} is not a scalable font ({error})") from error
-        self._faces = [*self._given, *map(Face, _installed()), Face(None)]
+        self._faces = [*self._given, *map(Face, installed()), Face(None)]
         self._firsts: dict[str, Face | None] = {}
 
     def first(self, text: str) -> Face | None:
@@ -95,13 +95,17 @@ def is_blank(char: str) -> bool:
     return char == " " or unicodedata.category(char) == "Cf" or "\ufe00" <= char <= "\ufe0f"
 
 
-def _installed() -> list[str]:
+def installed() -> list[str]:
+    """The font files in the usual folders of Linux, macOS and Windows, plain ones first."""
+
     def rank(path: Path) -> tuple[int, bool, bool, str]:
         name = path.stem.lower()
         place = _FAVOURITES.index(name) if name in _FAVOURITES else len(_FAVOURITES)
         return place, bool(_STYLED.search(name)), "sans" not in name, name
 
-    return list(map(str, sorted(chain.from_iterable(map(_fonts_in, _FOLDERS)), key=rank)))
+    shared = [f"{each}/fonts" for each in os.getenv("XDG_DATA_DIRS", "").split(os.pathsep) if each]
+    found = chain.from_iterable(map(_fonts_in, dict.fromkeys([*_FOLDERS, *shared])))
+    return list(map(str, sorted(found, key=rank)))
 
 
 def _fonts_in(folder: str) -> Iterator[Path]:
