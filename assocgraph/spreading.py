@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from assocgraph.snapshot import Snapshot
+from assocgraph.learning import Floats
+from assocgraph.snapshot import Ints, Snapshot
 from assocgraph.store import Session
 
 
@@ -33,9 +34,20 @@ def spread(
             activation *= 1 - decay
         if suppress:
             activation[activation < suppress] = 0
-    active = np.flatnonzero(activation > 0)
-    active = active[np.argsort(-activation[active], kind="stable")]
-    return dict(zip(snapshot.nodes[active].tolist(), activation[active].tolist(), strict=True))
+    ids, values = _ranked(activation)
+    return dict(zip(snapshot.nodes[ids].tolist(), values.tolist(), strict=True))
+
+
+def _ranked(activation: Floats) -> tuple[Ints, Floats]:
+    """The active neurons, strongest and then earliest first, and their values.
+
+    Two plain sorts are faster than one stable one.
+    """
+    ids = np.flatnonzero(activation > 0)
+    ids = ids[np.argsort(activation[ids])[::-1]]
+    values = activation[ids]
+    ranks = np.cumsum(np.diff(values, prepend=np.inf) != 0)
+    return np.sort(ranks << 32 | ids) & 0xFFFFFFFF, values
 
 
 def _shares(snapshot: Snapshot) -> Any:

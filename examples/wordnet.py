@@ -1,4 +1,4 @@
-"""A large real graph: the nouns of WordNet 3.0 (Princeton University), linked to what they are.
+"""A large real graph: WordNet 3.0 (Princeton University), with a ball for each part of speech.
 
 Needs Debian's wordnet-base, or the folder of WordNet's data files as the first argument.
 """
@@ -10,37 +10,42 @@ from pathlib import Path
 from assocgraph import Memory
 
 FOLDER = Path("/usr/share/wordnet")
-WEIGHTS = {"@": 100.0, "@i": 100.0, "#m": 80.0, "#p": 80.0, "~": 50.0}  # by pointer symbol
-# A kind of, an instance of, a member of, a part of, and, below the threshold, has as a kind.
+BALLS = {"n": "noun", "v": "verb", "a": "adj", "r": "adv"}
+# By pointer symbol: a kind of, an instance of, a member of, a part of. All others weigh 50, so
+# they spread activation but stay below recall's threshold.
+WEIGHTS = {"@": 100.0, "@i": 100.0, "#m": 80.0, "#p": 80.0}
+
+Node = tuple[str, str]
 
 
-def links(folder: Path = FOLDER) -> Iterator[tuple[str, str, float]]:
-    """(sense, related sense, weight). A sense is named by its first word and number: dog.1."""
-    senses = {}
-    for fields in _records(folder / "index.noun"):
-        for number, offset in enumerate(fields[-int(fields[2]) :], 1):
-            senses[fields[0], offset] = f"{fields[0].replace('_', ' ')}.{number}"
-    synsets = list(_records(folder / "data.noun"))
-    names = {fields[0]: senses[fields[4].lower(), fields[0]] for fields in synsets}
-    for fields in synsets:
-        pointers = fields[5 + 2 * int(fields[3], 16) :]
-        for symbol, target in zip(pointers[::4], pointers[1::4], strict=True):
-            if symbol in WEIGHTS:
-                yield names[fields[0]], names[target], WEIGHTS[symbol]
+def links(folder: Path = FOLDER) -> dict[tuple[Node, Node], float]:
+    """The weight of each pointer. A sense is named by its first word and its number: dog.1."""
+    nodes, pointers = {}, []
+    for part, ball in BALLS.items():
+        senses = {
+            (fields[0], offset): f"{fields[0].replace('_', ' ')}.{number}"
+            for fields in records(folder / f"index.{ball}")
+            for number, offset in enumerate(fields[-int(fields[2]) :], 1)
+        }
+        for offset, _, _, words, word, *rest in records(folder / f"data.{ball}"):
+            nodes[offset, part] = ball, senses[word.lower().partition("(")[0], offset]
+            count, *fields = rest[2 * int(words, 16) - 1 :]
+            for at in range(0, 4 * int(count), 4):
+                symbol, *target = fields[at : at + 3]
+                pointers.append((WEIGHTS.get(symbol, 50.0), (offset, part), tuple(target)))
+    return {(nodes[source], nodes[target]): weight for weight, source, target in sorted(pointers)}
 
 
-def _records(path: Path) -> Iterator[list[str]]:
+def records(path: Path) -> Iterator[list[str]]:
     with path.open(encoding="ascii") as lines:
         yield from (line.partition("|")[0].split() for line in lines if line[0] != " ")
 
 
 def learn(memory: Memory, folder: Path = FOLDER) -> None:
-    memory.add_ball("noun", lateral=True)
-    found = list(links(folder))
-    memory.learn_many(
-        ([("noun", source), ("noun", target)] for source, target, _ in found),
-        theta=[weight for *_, weight in found],
-    )
+    for ball in BALLS.values():
+        memory.add_ball(ball, lateral=True)
+    weights = links(folder)
+    memory.learn_many(weights.keys(), theta=weights.values())
 
 
 def main(folder: Path) -> None:

@@ -210,7 +210,7 @@ def spread_by_networkx():
         return dict(sorted(activation.items(), key=lambda item: -item[1]))
 
     graph = nx.DiGraph()
-    graph.add_weighted_edges_from((("noun", a), ("noun", b), w) for a, b, w in wordnet.links())
+    graph.add_weighted_edges_from((*pair, weight) for pair, weight in wordnet.links().items())
     totals = dict(graph.out_degree(weight="weight"))
     answer = list(map(job, SPREAD_FROM))
     seconds = typical(lambda _: list(map(job, SPREAD_FROM)), range(3))
