@@ -97,6 +97,7 @@ NO_CODES = {
     "random cells": lambda rng: camera.drawn(rng.integers(2, size=(21, 21))),
     "photographed cells": lambda rng: camera.photo(rng.integers(2, size=(25, 25)), rng, **SMALL),
     "checks": lambda rng: camera.photo(np.indices((40, 40)).sum(axis=0) % 2, rng, **SMALL),
+    "squared paper": lambda rng: (np.indices((150, 220)) % 7.3 < 1.2).any(axis=0),
     "writing": lambda rng: camera.clutter(400, 300, rng),
     "Data Matrix": lambda rng: camera.photo(other_code(zxingcpp.DataMatrix), rng, **SMALL),
     "Aztec": lambda rng: camera.photo(other_code(zxingcpp.Aztec), rng, **SMALL),
@@ -129,6 +130,11 @@ def test_missing_parts_do_not_count(ball, rng, way):
     }[way]()
     assert found.label == LABEL
     assert not ball.identify(shots[1], known=np.indices(known.shape)[0] < 60)
+
+
+def test_scattered_missing_pixels(ball, rng):
+    pixels = camera.photo(scuffed(LABEL, rng), rng, **SMALL)
+    assert ball.identify(pixels, known=rng.random(pixels.shape) < 0.3).label == LABEL
 
 
 @pytest.mark.parametrize(

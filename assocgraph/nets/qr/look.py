@@ -8,7 +8,7 @@ from PIL import Image
 from assocgraph.nets.base import CLEANED, DECODED
 from assocgraph.nets.qr.decode import Corners, read_zbar, sweep_zxing
 from assocgraph.nets.qr.outline import holds, overlap, reading_order, size
-from assocgraph.nets.qr.sighting import Sighting, Verbatim, restore
+from assocgraph.nets.qr.sighting import Sighting, Verbatim, repeats, restore
 from assocgraph.nets.qr.straight import straight_grid
 from assocgraph.nets.qr.symbol import Code
 from assocgraph.pictures import Picture
@@ -88,6 +88,8 @@ def _drawn(picture: Picture) -> tuple[Sighting | None, bool]:
         verbatim = Verbatim(modules)
         if verbatim.is_whole() and (read := restore(verbatim, corners, DECODED)):
             return read, True
+    if grid.version > 6 and repeats(grid):  # its many fixed modules can fit by chance
+        return None, False
     # Greys may be a shadow or a blur, which the search of a photo sees through.
     greys = np.count_nonzero(abs(abs(modules) - 0.4) < 0.25)
     return Sighting(corners, grids=(grid,)), bool(greys < 0.1 * modules.size)

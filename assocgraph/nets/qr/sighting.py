@@ -38,6 +38,18 @@ class Verbatim(Grid):
         return bool((dark == self.plan.fixed_dark).mean() > 0.97)
 
 
+def repeats(grid: Grid) -> bool:
+    """Whether the modules repeat both ways, as those of bricks or squared paper do."""
+    soft = grid.flat.reshape(grid.plan.side, -1)
+    return all(
+        any(
+            (products := lines[step:] * lines[:-step]).sum() > 0.6 * abs(products).sum()
+            for step in range(2, 13)
+        )
+        for lines in (soft, soft.T)
+    )
+
+
 def restore(grid: Grid, corners: Corners, how: str) -> Sighting | None:
     """The sighting of a grid that error correction can restore, and that then reads."""
     code = grid.repair()

@@ -17,7 +17,7 @@ from assocgraph.nets.qr.photo.scene import Scene
 from assocgraph.nets.qr.photo.texture import Patch
 from assocgraph.nets.qr.photo.tones import centres, darkness, plain_darkness, sharpened
 from assocgraph.nets.qr.photo.warp import Box, Reals, Ties, Warp
-from assocgraph.nets.qr.sighting import Sighting, Verbatim, restore
+from assocgraph.nets.qr.sighting import Sighting, Verbatim, repeats, restore
 from assocgraph.nets.qr.symbol import layout
 
 _SIDES = range(21, 178, 4)
@@ -69,7 +69,7 @@ class Place:
     def is_sure(self) -> bool:
         """Whether what may be a code has the fixed modules of one, beyond chance."""
         least = _BOTH if self.step >= _LATTICE else _PLAIN
-        return self.grid.z >= least and self.grid.agreement >= 0.35
+        return self.grid.z >= least and self.grid.agreement >= 0.35 and not self._repeats
 
     def is_at(self, other: "Place") -> bool:
         """Whether the two have the same modules, to within a third of one at the corners."""
@@ -92,6 +92,10 @@ class Place:
         """The code as printed, if error correction can restore it."""
         found = (restore(grid, self.corners, CLEANED) for grid in self._readings())
         return next(filter(None, found), None)
+
+    @cached_property
+    def _repeats(self) -> bool:
+        return repeats(self.grid)
 
     def _readings(self) -> Iterator[Grid]:
         yield self.grid

@@ -11,7 +11,7 @@ from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from assocgraph.nets.qr.photo.warp import Box, Reals, Warp
-from assocgraph.nets.qr.symbol import Bytes
+from assocgraph.nets.qr.symbol import Bits, Bytes
 from assocgraph.pictures import Picture
 
 Plane = NDArray[np.float32]
@@ -45,6 +45,7 @@ class Scene:
         pixels, known = picture.pixels, picture.known
         self._known = None
         if known is not None:
+            pixels, known = _without_pinholes(pixels, known)
             grey = pixels.mean(where=known) if known.any() else 0
             pixels = np.where(known, pixels, np.uint8(grey))
             self._known = _halvings(known * np.uint8(255))
@@ -93,6 +94,18 @@ def interpolate(plane: Bytes | Plane, x: Reals, y: Reals) -> Plane:
     height, width = plane.shape
     at = [np.clip(y - 0.5, 0, height - 1), np.clip(x - 0.5, 0, width - 1)]
     return ndimage.map_coordinates(plane, at, np.float32, order=1, mode="nearest")
+
+
+def _without_pinholes(pixels: Bytes, known: Bits) -> tuple[Bytes, Bits]:
+    """Fill holes of a few pixels from their surroundings. Wider ones stay missing."""
+    rows = known[::7]
+    if np.mean(rows[:, 1:] != rows[:, :-1]) < 0.02:
+        return pixels, known
+    sums, shares = (
+        ndimage.gaussian_filter(each, 1, output=np.float32) for each in (pixels * known, known)
+    )
+    filled = np.where(known, pixels, (sums / (shares + 1e-9)).astype(np.uint8))
+    return filled, ndimage.grey_closing(known, 5)
 
 
 def _halvings(pixels: Bytes) -> list[Bytes]:
