@@ -23,7 +23,7 @@ OPTICS = 0.5  # blur and a shift of under a pixel
 CURVE = 0.03  # a bend in the scale of tones
 HIDDEN = 0.25  # structure that the noise could hide
 # Correlations of neighbouring pixels:
-RESAMPLED = 0.15  # what resampling gives to white noise
+RESAMPLED = 0.2  # what resampling gives to white noise: 0.16, and more where it clips
 WHITE = 0.25  # what a residual must be shown to stay below, beyond that
 # A spot, 3 pixels square, in which the cue differs. Its mean residual is more than:
 SPOT_DEPTH = 0.2  # this share of the picture's range of tones
