@@ -14,7 +14,7 @@ BAND = 1 / 3  # the least share of the picture that a band along one side covers
 HALF = 0.48  # the same for a band in the tone of a drawing's background
 BLOCK = 1 / 5  # the least share of the width and of the height that a block covers in a drawing
 BLOT = 1 / 10  # the same in a picture with detail, such as a photo
-LEFT = 0.1  # the least share of a photo that its flat areas leave
+LEFT = 0.1  # less than this share, left of a resampled cue, may be the soft edges of a drawing
 DETAIL = 0.5  # the least share of a photo's pixels that differ from their neighbours
 TURNS = 0.25  # and that are lighter or darker than the neighbours on both sides
 
@@ -65,7 +65,8 @@ def readings(cue: Plate, tolerance: float, band: Mask | None) -> Iterator[Plate]
     if not centres.any():
         return
     rest = cue.known & ~_greatest(centres, *_reach(values, BLOT, margin))
-    if rest.sum() < LEFT * cue.known.sum() or not _is_textured(values, rest):
+    scraps = cue.resampled and rest.sum() < LEFT * cue.known.sum()
+    if scraps or not _is_textured(values, rest):
         centres = _flat_centres(values, tolerance, BLOCK)
         centres &= _foreground(values, tolerance, np.ones_like(rest))
         rest = cue.known & ~_greatest(centres, *_reach(values, BLOCK, margin))
