@@ -62,6 +62,14 @@ def test_reasons_tell_how_a_label_was_named(ball, rng):
     ]
 
 
+def test_a_clean_drawing_needs_no_clean_up(memory):
+    """Some of these codes hold a square of one colour, as a blot would leave."""
+    ball = memory.add_ball("labels")
+    ball.learn_many(f"{number} {'long ' * number}" for number in range(40))
+    found = ball.identify_many(ball[label].image for label in ball)
+    assert {each.reason for each in found} == {"decoded"}
+
+
 def test_reasons_tell_why_none_was(memory, rng):
     ball = memory.add_ball("labels")
     damaged = camera.photo(scuffed(LABEL, rng), rng, **SMALL)
@@ -190,8 +198,9 @@ def test_flat_data_is_not_taken_for_a_blot(memory, rng, photographed):
     picture = (
         camera.photo(code, rng, size=(300, 300), pitch=5) if photographed else camera.drawn(code)
     )
-    neuron = memory.add_ball("labels").learn("art", picture)
-    assert np.array_equal(neuron.image, camera.drawn(code))
+    ball = memory.add_ball("labels")
+    assert np.array_equal(ball.learn("art", picture).image, camera.drawn(code))
+    assert ball.identify(picture).reason == "decoded"
 
 
 def test_only_a_photo_of_one_readable_code_is_learned(memory, rng):

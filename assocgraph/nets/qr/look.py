@@ -82,12 +82,14 @@ def _drawn(picture: Picture) -> tuple[Sighting | None, bool]:
     grid, modules = found
     height, width = picture.pixels.shape
     corners = np.array([[0.0, 0], [width, 0], [width, height], [0, height]])
-    if read := restore(grid, corners, DECODED if grid.flat.all() else CLEANED):
-        return read, True
-    if grid.agreement > 0.95 and grid.weight > 0.75 * len(grid.plan.fixed) and not grid.flat.all():
+    has_gaps = not grid.flat.all()
+    # A flat area may be no blot: any large code has a few, and some have a picture drawn in.
+    if has_gaps and grid.agreement > 0.95 and grid.weight > 0.75 * len(grid.plan.fixed):
         verbatim = Verbatim(modules)
         if verbatim.is_whole() and (read := restore(verbatim, corners, DECODED)):
             return read, True
+    if read := restore(grid, corners, CLEANED if has_gaps else DECODED):
+        return read, True
     if grid.version > 6 and repeats(grid):  # its many fixed modules can fit by chance
         return None, False
     # Greys may be a shadow or a blur, which the search of a photo sees through.
