@@ -204,16 +204,17 @@ INLINE void scan_all(const Scan *scan) {
         }
 }
 
-VARIANTS(scan_all, Scan)
-
-/* The first AVX-512 processors lack what VARIANTS asks for, but have three-way logic. */
+/* One copy of the loop for each instruction set. AVX-512 adds three-way logic. */
+static void scan_plain(const Scan *scan) { scan_all(scan); }
 #if defined(__GNUC__) && defined(__x86_64__)
-__attribute__((target("avx512f,avx512vl"))) static void scan_all_vl(const Scan *scan) {
+__attribute__((target("avx2,popcnt"))) static void scan_avx2(const Scan *scan) { scan_all(scan); }
+__attribute__((target("avx512f,avx512vl"))) static void scan_avx512(const Scan *scan) {
     scan_all(scan);
 }
-#define PICK_SCAN (HAS("avx512vl") ? scan_all_vl : pick_scan_all())
+#define HAS __builtin_cpu_supports
+#define PICK_SCAN (HAS("avx512vl") ? scan_avx512 : HAS("avx2") ? scan_avx2 : scan_plain)
 #else
-#define PICK_SCAN pick_scan_all()
+#define PICK_SCAN scan_plain
 #endif
 
 /* Bit j of word i becomes bit i of word j. */

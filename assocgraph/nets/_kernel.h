@@ -15,25 +15,6 @@ INLINE uint64_t POPCOUNT(uint64_t x) {
 }
 #endif
 
-/* One copy of a loop for each instruction set, and pick_<loop>() for the best on this machine. */
-#if defined(__GNUC__) && defined(__x86_64__)
-#define HAS __builtin_cpu_supports
-#define VARIANTS(loop, Job) \
-    static void loop##_plain(const Job *job) { loop(job); } \
-    __attribute__((target("avx2,popcnt"))) static void loop##_avx2(const Job *job) { loop(job); } \
-    __attribute__((target("avx512f,avx512bw,avx512vl,avx512vnni,avx512vpopcntdq"))) \
-    static void loop##_avx512(const Job *job) { loop(job); } \
-    static void (*pick_##loop(void))(const Job *) { \
-        if (HAS("avx512vpopcntdq") && HAS("avx512vnni") && HAS("avx512bw") && HAS("avx512vl")) \
-            return loop##_avx512; \
-        return HAS("avx2") ? loop##_avx2 : loop##_plain; \
-    }
-#else
-#define VARIANTS(loop, Job) \
-    static void loop##_plain(const Job *job) { loop(job); } \
-    static void (*pick_##loop(void))(const Job *) { return loop##_plain; }
-#endif
-
 static PyObject *finish(int fits, Py_buffer *buffers, int count) {
     for (int i = 0; i < count; i++) PyBuffer_Release(buffers + i);
     if (fits) Py_RETURN_NONE;
