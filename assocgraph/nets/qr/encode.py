@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from qrcode import util
 
 from assocgraph.errors import BadValueError
+from assocgraph.nets.qr.masks import best_masks
 from assocgraph.nets.qr.reed_solomon import with_checks
-from assocgraph.nets.qr.symbol import LEVEL_M, Bits, Bytes, data_bytes, layout
+from assocgraph.nets.qr.symbol import LEVEL_M, data_bytes, layout
 from assocgraph.text import quote
 
 LIMIT = "2,331 bytes of UTF-8 (3,391 characters of capitals and digits, or 5,596 digits)"
@@ -23,7 +23,7 @@ _CAPACITY = util.BIT_LIMIT_TABLE[LEVEL_M]
 _COUNT_BITS = [(first, last, util.mode_sizes_for_version(first))
                for first, last in ((1, 9), (10, 26), (27, 40))]  # fmt: skip
 _SHORTEST_RUN = 20  # qrcode changes mode only for a run of this length
-_MODULES_AT_ONCE = 60_000  # keeps the mask search in the processor's cache
+_MODULES_AT_ONCE = 40_000  # keeps the mask search in the processor's cache
 
 
 def encode(texts: Sequence[str]) -> list[bytes]:
@@ -48,7 +48,7 @@ def _pack(version: int, messages: list[bytes]) -> list[bytes]:
     codewords = with_checks(version, LEVEL_M, data)
     rows = np.empty((len(data), 2 + codewords.shape[1]), np.uint8)
     rows[:, 0] = version
-    rows[:, 1] = LEVEL_M << 3 | _best_masks(version, codewords)
+    rows[:, 1] = LEVEL_M << 3 | best_masks(version, codewords)
     rows[:, 2:] = codewords
     return rows.view(f"V{rows.shape[1]}").ravel().tolist()
 
@@ -96,34 +96,3 @@ def _segment(mode: int, raw: bytes) -> tuple[int, int, int, int]:
         if len(values) % 2:
             bits, size = bits << 6 | values[-1], size + 6
     return mode, len(raw), bits, size
-
-
-def _best_masks(version: int, codewords: Bytes) -> NDArray[np.intp]:
-    """For each code, the first mask with the lowest penalty of the standard."""
-    plan = layout(version)
-    # Codes run along the last axis, so every step below is one long contiguous loop.
-    bits = np.zeros((plan.side**2, 1, len(codewords)), bool)
-    bits[plan.payload, 0] = np.unpackbits(codewords, axis=1).T
-    dark = (bits ^ plan.blanks(LEVEL_M).T[:, :, None]).reshape(plan.side, plan.side, -1)
-    lines = np.concatenate([dark, dark.transpose(1, 0, 2)], axis=1)  # columns, then rows
-
-    same = lines[1:] == lines[:-1]
-    three = same[1:] & same[:-1]
-    five = three[2:] & three[:-2]
-    runs = 3 * _count(five) - 2 * _count(five[1:] & five[:-1])  # 3 a run, 1 for each module more
-
-    down = same[:, : plan.side]
-    squares = _count(down[:, 1:] & down[:, :-1] & (dark[1:, 1:] == dark[1:, :-1]))
-
-    edge = ~same
-    finder = lines[:-6] & edge[:-5] & edge[1:-4] & three[2:-2] & edge[4:-1] & edge[5:]
-    quiet = three[:-1] & three[1:] & ~lines[3:]
-    decoys = _count(finder[:-4] & quiet[7:]) + _count(finder[4:] & quiet[:-7])
-
-    imbalance = (abs(_count(dark) / plan.side**2 * 100 - 50) / 5).astype(np.int32)
-    return (runs + 3 * squares + 40 * decoys + 10 * imbalance).reshape(8, -1).argmin(axis=0)
-
-
-def _count(hits: Bits) -> NDArray[np.int32]:
-    # The first axis is at most 177 long, so its sums fit a byte.
-    return hits.view(np.uint8).sum(axis=0, dtype=np.uint8).sum(axis=0, dtype=np.int32)
