@@ -40,7 +40,8 @@ class Grid:
         tables = _tables(self.version)
         fixed = flat.take(tables.fixed)
         scores = fixed @ tables.fixed_signs
-        turns = zip(scores.tolist(), abs(fixed).sum(axis=1).tolist(), strict=True)
+        self._seen = abs(fixed).sum(axis=1)
+        turns = zip(scores.tolist(), self._seen.tolist(), strict=True)
         score, self.weight = max(turns, key=lambda turn: abs(turn[0]) / math.sqrt(turn[1] + 1))
         self.flat: Soft = -flat if score < 0 else flat
         self.agreement: float = abs(score) / max(self.weight, 1e-9)
@@ -60,7 +61,10 @@ class Grid:
         scores = self.flat.take(tables.format) @ tables.format_signs + self._scores[:, None]
         # However clean the finders are, a stroke may have crossed the format information.
         rate = max(self.error_rate, 0.1)
-        logs = (scores - scores.max()).ravel() * (math.log((1 - rate) / rate) / 2)
+        # The odds against random modules, so that a turn gains nothing from having more in view.
+        logs = scores * math.log((1 - rate) / rate)
+        logs += self._seen[:, None] * math.log(4 * rate * (1 - rate))
+        logs = (logs - logs.max()).ravel() / 2
         kept = (logs >= -_POSE_ODDS).nonzero()[0]
         ranked = sorted(zip((-logs[kept]).tolist(), kept.tolist(), strict=True))
         total = math.log(sum(math.exp(-cost) for cost, _ in ranked))
