@@ -83,7 +83,7 @@ def at_size(size, folder, smallest):
     faster("  with identify_many, for each cue", "batch", ours, peer, goal(1.5))
     row("  named rightly; nearest is right", f"{ours['right']:.1%}", f"{peer['right']:.1%}")
     row("  first call, which reads the ball", duration(ours["first"]))
-    no_slower("  learn and identify, against identify", ours["after"], ours["single"], goal(2))
+    no_slower("  learn and identify, against identify", ours["after"], ours["alone"], goal(2))
     bytes_each("  memory held, for each neuron", ours["held"] / size, goal(150))
 
     linked = apart(jobs.link, path, size)

@@ -66,9 +66,10 @@ def identify(path, size):
         batch, matches = min(
             (timed(ball.identify_many, cues) for _ in range(3)), key=lambda t: t[0]
         )
-        after = typical(
-            lambda n: (ball.learn(label(size + n)), ball.identify(cues[n])), range(CUES)
-        )
+        turns = [
+            (timed(ball.identify, cue), timed(ball.learn, label(new)), timed(ball.identify, cue))
+            for new, cue in enumerate(cues, size)
+        ]
         with memory.transaction():
             for number in range(CUES):
                 ball.forget(label(size + number))
@@ -78,7 +79,13 @@ def identify(path, size):
         held = tracemalloc.get_traced_memory()[0]
     named = [(match.label, label(n)) for match, n in zip(matches, numbers, strict=True) if match]
     right = sum(ours == truth for ours, truth in named)
-    results = {"first": first, "single": single, "batch": batch / CUES, "after": after}
+    results = {
+        "first": first,
+        "single": single,
+        "batch": batch / CUES,
+        "alone": statistics.median(alone[0] for alone, _, _ in turns),
+        "after": statistics.median(learn[0] + after[0] for _, learn, after in turns),
+    }
     return {**results, "held": held, "right": right / CUES, "wrong": len(named) - right}
 
 
