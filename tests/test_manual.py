@@ -22,7 +22,7 @@ EXAMPLES = {
     "inventory.py": "Feed pump",
     "paper.py": "Cygnus",
     "queries.py": "Grace",
-    "senses.py": "",
+    "senses.py": "word: drum -> sound: 110 Hz",
     "wordnet.py": "carnivore",
 }
 
