@@ -210,10 +210,12 @@ class Recall(Sequence[Hit]):
             if fired := self._fired:
                 names = {id: ball.name for id, (ball, _) in fired.catalogue.items()}
                 best = fired.best[: fired.hits]
+                # Hits that pointed back here would form a cycle, freed only by the collector.
+                twin = Recall(self._cue_balls, self.matches, fired)
                 self._hits = list(
                     map(
                         Hit,
-                        [self] * fired.hits,
+                        [twin] * fired.hits,
                         range(fired.hits),
                         map(names.__getitem__, fired.balls.tolist()),
                         fired.labels.tolist(),
